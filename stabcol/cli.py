@@ -90,7 +90,7 @@ def main(command: str | None = None) -> NoReturn:
         elif arguments.command == "report":
             _report(arguments.folder)
         else:
-            from stabcol.parallel.failure import guarded
+            from stabcol.parallel.groups import guarded
 
             sys.exit(guarded(lambda: _run_study(arguments)))
     sys.exit(0)

@@ -10,11 +10,10 @@ from stabcol.job.case import Case
 from stabcol.job.run import start
 from stabcol.records.summary import CaseResult
 from stabcol.report.result import Result
-from stabcol.studies.collocation.study import SECTIONS, collocation, gather
+from stabcol.studies.collocate.study import SECTIONS, collocation, gather
 from stabcol.studies.mesh_error.stage import add_mesh_errors
 from stabcol.studies.parameters.study import ParameterStudy
-from stabcol.studies.stability.base import BaseFlow
-from stabcol.studies.stability.sweep import run_cases
+from stabcol.studies.spectrum.cases import BaseFlow, run_cases
 
 __all__ = ["collocate"]
 

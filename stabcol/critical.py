@@ -10,10 +10,10 @@ from stabcol.parallel.groups import on_root
 from stabcol.parallel.linalg import destroying
 from stabcol.report.result import Result
 from stabcol.store.folder import CHECKPOINT
-from stabcol.studies.onset.control import Control
-from stabcol.studies.onset.migration import adopt_format_1
-from stabcol.studies.onset.study import find_onset
-from stabcol.studies.stability.survey import Surveyor
+from stabcol.studies.critical.control import Control
+from stabcol.studies.critical.flows import adopt_format_1
+from stabcol.studies.critical.study import find_onset
+from stabcol.studies.spectrum.survey import Surveyor
 
 __all__ = ["critical"]
 

@@ -8,11 +8,11 @@ from stabcol.cli import main
 from stabcol.config import ConfigSource
 from stabcol.job.run import start
 from stabcol.report.result import Result
-from stabcol.studies.collocation.study import LEAST_COUNT, SECTIONS, collocation, gather
+from stabcol.studies.collocate.study import LEAST_COUNT, SECTIONS, collocation, gather
 from stabcol.studies.mesh_error.stage import add_mesh_errors
 from stabcol.studies.nonmodal.study import NonmodalStudy
-from stabcol.studies.stability.survey import Surveyor
-from stabcol.studies.stability.sweep import run_cases, stored_result
+from stabcol.studies.spectrum.cases import run_cases, stored_result
+from stabcol.studies.spectrum.survey import Surveyor
 
 __all__ = ["nonmodal"]
 

@@ -14,10 +14,10 @@ from stabcol.parallel.linalg import destroying
 from stabcol.perturbation.operators import Perturbation
 from stabcol.report.result import Result
 from stabcol.studies.mesh_error.stage import add_mesh_errors
-from stabcol.studies.stability.derivatives import Differentiator
-from stabcol.studies.stability.study import SpectrumStudy
-from stabcol.studies.stability.survey import Surveyor
-from stabcol.studies.stability.sweep import run_cases, stored_result
+from stabcol.studies.spectrum.cases import run_cases, stored_result
+from stabcol.studies.spectrum.derivatives import Differentiator
+from stabcol.studies.spectrum.study import SpectrumStudy
+from stabcol.studies.spectrum.survey import Surveyor
 
 __all__ = ["spectrum"]
 

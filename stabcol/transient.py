@@ -11,19 +11,19 @@ from stabcol.core.errors import SolverError
 from stabcol.job.run import start
 from stabcol.parallel.groups import on_root, wait
 from stabcol.report.result import Result, records
-from stabcol.stepping.driver import FAILURES
-from stabcol.studies.collocation.randomness import random_field
-from stabcol.studies.experiment.disturbances import disturbances
-from stabcol.studies.experiment.interrupt import failure_message
-from stabcol.studies.experiment.study import (
+from stabcol.stepping.trapezoidal import FAILURES
+from stabcol.studies.collocate.randomness import random_field
+from stabcol.studies.mesh_error.stage import add_mesh_errors
+from stabcol.studies.spectrum.cases import run_cases
+from stabcol.studies.spectrum.survey import Surveyor
+from stabcol.studies.transient.disturbances import disturbances
+from stabcol.studies.transient.phases import failure_message
+from stabcol.studies.transient.study import (
     ExperimentStudy,
     gather,
     join_histories,
     refuse_other_families,
 )
-from stabcol.studies.mesh_error.stage import add_mesh_errors
-from stabcol.studies.stability.survey import Surveyor
-from stabcol.studies.stability.sweep import run_cases
 
 __all__ = ["transient"]
 

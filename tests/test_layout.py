@@ -7,8 +7,8 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "stabcol"
 FACE = "__init__ __main__ cli collocate spectrum critical transient nonmodal"
-NUMERICS = "parallel mesh flow perturbation eigen families surrogate stepping"
-STUDY = f"config {NUMERICS} records store job studies.stability"
+NUMERICS = "parallel mesh flow continuation perturbation eigen families surrogate stepping"
+STUDY = f"config {NUMERICS} records store job studies.spectrum"
 # What each room may import, besides itself and core.
 MAY_TOUCH = {
     "core": "",
@@ -16,6 +16,7 @@ MAY_TOUCH = {
     "config": "",
     "mesh": "",
     "flow": "parallel mesh",
+    "continuation": "parallel flow",
     "eigen": "parallel flow",
     "families": "parallel mesh flow eigen",
     "perturbation": "parallel mesh flow families",
@@ -26,14 +27,14 @@ MAY_TOUCH = {
     "report": "surrogate records store",
     "job": "config parallel mesh flow families perturbation records store report",
     "studies": "",
-    "studies.stability": STUDY,
+    "studies.spectrum": STUDY,
     "studies.mesh_error": STUDY,
-    "studies.onset": f"{STUDY} studies.mesh_error",
-    "studies.collocation": STUDY,
-    "studies.parameters": f"{STUDY} studies.collocation",
-    "studies.experiment": f"{STUDY} studies.collocation",
-    "studies.nonmodal": f"{STUDY} studies.collocation",
-    "advice": f"{STUDY} studies.collocation studies.parameters studies.experiment",
+    "studies.critical": f"{STUDY} studies.mesh_error",
+    "studies.collocate": STUDY,
+    "studies.parameters": f"{STUDY} studies.collocate",
+    "studies.transient": f"{STUDY} studies.collocate",
+    "studies.nonmodal": f"{STUDY} studies.collocate",
+    "advice": f"{STUDY} studies.collocate studies.parameters studies.transient",
 }
 SOLVERS = {"mpi4py", "petsc4py", "slepc4py", "dolfinx"}
 WITHOUT_SOLVERS = ("core", "config", "mesh", "surrogate", "records", "store", "report")

@@ -14,9 +14,9 @@ from petsc4py import PETSc
 from scripts.benchmarks.harness import scratch
 from stabcol.config import load_config
 from stabcol.config.spectrum import SpectrumConfig
-from stabcol.eigen.branches import Resolvents
-from stabcol.eigen.direct import direct_solve
+from stabcol.eigen.clusters import Resolvents
 from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.shift_invert import direct_solve
 from stabcol.families.family import Family
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.spaces import count_unknowns
@@ -25,10 +25,10 @@ from stabcol.job.problem import build_problem
 from stabcol.job.run import Job, start
 from stabcol.perturbation.operators import Perturbation
 from stabcol.store.surrogates import load_surrogate
-from stabcol.studies.collocation.randomness import random_field
-from stabcol.studies.stability.adjoints import leading_branches
-from stabcol.studies.stability.base import base_flow
-from stabcol.studies.stability.search import Wanted, find_spectrum
+from stabcol.studies.collocate.randomness import random_field
+from stabcol.studies.spectrum.cases import base_flow
+from stabcol.studies.spectrum.search import Wanted, find_spectrum
+from stabcol.studies.spectrum.sensitivity import leading_branches
 from stabcol.surrogate.sampling import chunk_count, sample
 
 

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from scripts.benchmarks.probes import linearised
 from stabcol.eigen.pencil import Pencil
-from stabcol.eigen.rightmost import rightmost
+from stabcol.eigen.search.rightmost import rightmost
 from stabcol.job.petsc_options import petsc_options
 from stabcol.parallel.linalg import local_rows
 

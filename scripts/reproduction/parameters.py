@@ -11,7 +11,7 @@ from scipy.stats import truncnorm
 from scripts.reproduction.runner import ROOT, Runner, table
 from stabcol.config import Config, load_config
 from stabcol.core.arrays import Array
-from stabcol.eigen.rightmost import rightmost
+from stabcol.eigen.search.rightmost import rightmost
 from stabcol.families.family import Family
 from stabcol.flow.model import Flow
 from stabcol.flow.scales import flow_scales
@@ -21,7 +21,7 @@ from stabcol.mesh.data import Mesh
 from stabcol.parallel.linalg import destroying
 from stabcol.perturbation.operators import Perturbation
 from stabcol.store.surrogates import load_surrogate
-from stabcol.studies.collocation.randomness import random_field
+from stabcol.studies.collocate.randomness import random_field
 
 _INFLOW = "boundaries.inlet={velocity: [p*(1 - y^2), 0]}"
 _SHAPE = ("mesh.parameters={width: p, bottom: 1, nx: 8, ny: 6}", "viscosity=1/72")

@@ -1,39 +1,53 @@
-"""stabcol check: all that can be known about a config in seconds, without solving. Serial."""
+"""stabcol check: all that can be known about a config in seconds, without solving. Serial.
+
+The random field, where finding it takes only seconds. Serial.
+"""
+
+from math import prod
 
 from mpi4py import MPI
 
-from stabcol.advice.modes import affordable_field
+import numpy as np
+
 from stabcol.config import Config
-from stabcol.config.wavenumbers import WavenumberRange
+from stabcol.config.spectrum import WavenumberRange
+from stabcol.core.arrays import Array
 from stabcol.core.progress import Progress
 from stabcol.families.kinds import parities
 from stabcol.flow.boundaries import in_force
 from stabcol.flow.model import Flow
 from stabcol.flow.spaces import count_unknowns
-from stabcol.job import resources
+from stabcol.job import memory
 from stabcol.job.findings import key_of, listed
 from stabcol.job.problem import Problem, build_problem, spectrum_potential
 from stabcol.mesh.survey import describe, place
-from stabcol.studies.collocation import grids
-from stabcol.studies.experiment.disturbances import disturbances
+from stabcol.perturbation.covariance import Covariance
+from stabcol.perturbation.field import RandomField, karhunen_loeve
+from stabcol.studies.collocate import fitting, randomness
 from stabcol.studies.parameters import box
+from stabcol.studies.transient.disturbances import disturbances
 
 _FEW = 50  # free velocities beyond the pressures; with fewer, the mesh may carry no flow
+
+# Work is counted, not timed, so that the answer is the same on any machine. One unit is a
+# multiplication in a sparse product, about a nanosecond.
+_BUDGET = 5e9
+_FIRST_BLOCKS = 150  # columns; no field takes fewer
 
 
 def check(config: Config) -> str:
     """A description of the study, or the InputError that running it would raise."""
-    resources.check_level(config, ranks=1)
+    memory.check_level(config, ranks=1)
     problem = build_problem(config, report=Progress(speaks=True).say)
     mesh, unknowns = problem.mesh, count_unknowns(problem.mesh)
     if problem.conditions.free.sum() - (unknowns - problem.conditions.free.size) < _FEW:
         Flow(MPI.COMM_SELF, mesh, problem.conditions, problem.force).destroy()
     spectrum_potential(config, problem)
-    resources.check_split(config, mesh, ranks=1)
+    memory.check_split(config, mesh, ranks=1)
     box.refuse_bad_shapes(config)
 
-    largest = resources.largest_solve(mesh, config.spectrum.has_waves)
-    real, oscillating = (resources.solve_bytes(largest, mesh.dimension, k) for k in (False, True))
+    largest = memory.largest_solve(mesh, config.spectrum.has_waves)
+    real, oscillating = (memory.solve_bytes(largest, mesh.dimension, k) for k in (False, True))
     count = len(problem.warnings)
     lines = [
         f"mesh: {len(mesh.cells):,} cells ({mesh.cell_type}{', curved' if mesh.curved else ''})",
@@ -47,8 +61,8 @@ def check(config: Config) -> str:
         *_randomness(config, problem),
         *([f"parameter nodes: {box.describe_cost(config)}"] if config.uncertain else []),
         f"memory: about {real / 1e9:.2g} GB per group of ranks, or {oscillating / 1e9:.2g} GB if "
-        f"the leading mode oscillates, and {resources.BYTES_PER_RANK / 1e9:.2g} GB per rank",
-        f"mesh error: {resources.describe_split(config, mesh)}",
+        f"the leading mode oscillates, and {memory.BYTES_PER_RANK / 1e9:.2g} GB per rank",
+        f"mesh error: {memory.describe_split(config, mesh)}",
         *(f"note: {note}" for note in problem.notes),
         *(f"the verdict will say: {sentence}" for sentence in problem.scope),
         *(f"warning: {warning}" for warning in problem.warnings),
@@ -128,7 +142,7 @@ def _randomness(config: Config, problem: Problem) -> list[str]:
             f"modes: too many, or on too large a mesh, to count in seconds; so {unchecked} are not "
             "checked. A longer perturbation.correlation_length gives fewer."
         ]
-    nodes = grids.describe_size(config.collocation, len(field))
+    nodes = fitting.describe_size(config.collocation, len(field))
     if config.transient.runs:
         for viscosity in config.viscosity:
             disturbances(config, problem, field, viscosity)
@@ -137,3 +151,40 @@ def _randomness(config: Config, problem: Problem) -> list[str]:
         f"modes: {len(field)}, with {field.variance_fraction:.1%} of φ's variance{by_share}",
         f"nodes: {nodes}",
     ]
+
+
+class _TooCostlyError(Exception):
+    pass
+
+
+class _Metered(Covariance):
+    spent = 0.0
+
+    def __call__(self, columns: Array) -> Array:
+        vertices, count = columns.shape
+        per_grid_point = sum(self._shape) / 10 if self._factors else 40 * 2 ** len(self._shape)
+        products = 2 * self._interpolation.nnz + per_grid_point * prod(self._shape)
+        self.spent += count * (products + vertices * count / 2)  # The last is orthogonalisation.
+        if self.spent > _BUDGET:
+            raise _TooCostlyError
+        return super().__call__(columns)
+
+
+def affordable_field(config: Config, problem: Problem) -> RandomField | None:
+    """As a run would find it, or None."""
+    settings, mesh, points = config.perturbation, problem.mesh, problem.mesh.vertices
+    lengths = randomness.correlation_lengths(config, mesh)
+    # Two corners give the same grid, and so the same refusal of one that is too large.
+    corners = _Metered(np.array([points.min(0), points.max(0)]), lengths, settings.covariance)
+    if corners._interpolation.nnz * len(points) * _FIRST_BLOCKS > _BUDGET:
+        return None
+    try:
+        return karhunen_loeve(
+            points,
+            _Metered(points, lengths, settings.covariance, problem.conditions.symmetries),
+            variance_fraction=settings.variance_fraction,
+            modes=settings.modes,
+            masses=mesh.vertex_volumes if randomness.weighting(config) == "mass" else None,
+        )
+    except _TooCostlyError:
+        return None

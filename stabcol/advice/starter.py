@@ -8,7 +8,7 @@ import numpy as np
 
 from stabcol.advice.guesses import guesses
 from stabcol.advice.motions import Guess
-from stabcol.config.text import quoted
+from stabcol.config.document import quoted
 from stabcol.core.errors import InputError
 from stabcol.core.progress import Progress
 from stabcol.job.assignment import config_name, groups

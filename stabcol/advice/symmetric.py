@@ -2,13 +2,13 @@
 
 from stabcol.advice.motions import Guess, mark
 from stabcol.advice.shapes import Shape
+from stabcol.config.document import quoted
 from stabcol.config.names import meaning
-from stabcol.config.text import quoted
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.job.assignment import config_name
 from stabcol.job.findings import Key, among, key_of
-from stabcol.job.mirrors import bounding_planes, on_planes
+from stabcol.job.symmetries import bounding_planes, on_planes
 from stabcol.mesh.data import Boundary, Mesh
 from stabcol.mesh.periodic import match_ends, two_ends
 

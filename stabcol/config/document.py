@@ -1,8 +1,12 @@
-"""From a YAML file to nested dicts and lists of text.
+"""Text as editors save it, and as a config must hold it.
+
+From a YAML file to nested dicts and lists of text.
 
 Scalars stay text, so YAML's own guesses (010 is 8, no is false, 1e-9 is a string) never apply.
 """
 
+import codecs
+import json
 import re
 from contextlib import suppress
 from itertools import count, pairwise
@@ -11,9 +15,15 @@ from typing import Any
 
 import yaml
 
-from stabcol.config.text import decode
 from stabcol.core import limits
 from stabcol.core.errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 # Word processors and web pages put these in place of spaces and straight quotes.
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
@@ -32,6 +42,35 @@ _FIXED_LENGTH = (
 )
 # The keys of these maps are names from elsewhere, where letter case may tell two apart.
 NAMED = ("boundaries", "petsc", "parameters", "groups")
+
+
+def encoding_of(data: bytes) -> str | None:
+    """The Unicode form that a file's first bytes show, if they show one."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def decode(data: bytes) -> str:
+    encoding = encoding_of(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        # An unmarked code page could be any, which matters only outside comments.
+        text = data.decode("utf-8", errors="replace")
+        lines = [re.sub(r"(^|\s)#.*", "", line) for line in text.splitlines()]
+        bad = next((n for n, line in enumerate(lines, 1) if "\ufffd" in line), None)
+        if encoding or bad:
+            where = f"line {bad}" if bad and not encoding else f"byte {error.start}"
+            raise InputError(f"{where} is not valid Unicode. Save the file as UTF-8.") from None
+        return text
+
+
+def quoted(text: str) -> str:
+    """As YAML must have it, to read back the same."""
+    is_plain = re.fullmatch(r"[\w./][\w./-]*", text) and text.lower() != "null"
+    return text if is_plain else json.dumps(text, ensure_ascii=False)
 
 
 def read_documents(path: Path) -> list[dict[str, Any]]:

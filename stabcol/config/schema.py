@@ -17,7 +17,6 @@ from pydantic import (
 
 from stabcol.config.collocation import CollocationConfig, PerturbationConfig
 from stabcol.config.conditions import BoundaryConfig, as_condition
-from stabcol.config.critical import CriticalConfig
 from stabcol.config.mesh import MeshConfig
 from stabcol.config.parameters import (
     Parameter,
@@ -28,7 +27,13 @@ from stabcol.config.parameters import (
     behind,
     resolve,
 )
-from stabcol.config.spectrum import NonmodalConfig, SpectrumConfig
+from stabcol.config.spectrum import (
+    CriticalConfig,
+    NonmodalConfig,
+    SpectrumConfig,
+    WavenumberRange,
+    azimuthal,
+)
 from stabcol.config.transient import TransientConfig
 from stabcol.config.values import (
     LIST,
@@ -40,7 +45,6 @@ from stabcol.config.values import (
     choice,
     or_auto,
 )
-from stabcol.config.wavenumbers import WavenumberRange, azimuthal
 from stabcol.core import limits
 from stabcol.core.errors import InputError, suggestion
 from stabcol.core.expressions import known_as, number

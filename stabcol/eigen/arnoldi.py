@@ -7,8 +7,8 @@ NumPy block, since SLEPc's is real here.
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.eigen.exclusion import Evidence
 from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.search.exclusion import Evidence
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.parallel.linalg import norms, total
 

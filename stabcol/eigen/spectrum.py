@@ -1,14 +1,129 @@
-"""What a search hands back."""
+"""Converged eigenpairs in a form that any group of ranks can read, and how two sets are joined.
 
+What a search hands back.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
-from stabcol.eigen.pairs import Pairs
 from stabcol.eigen.pencil import Pencil
+from stabcol.flow.saddle import SaddleSolver
+from stabcol.parallel.linalg import norms, total
+
+type PressureField = Callable[[Array], Array]  # from this rank's share to a form free of partition
+
+_CLOSE = 1e-4  # times the rate: two runs may differ by this much on an ill-conditioned eigenvalue
+_INDEPENDENT = 1e-3  # of a mode's length, outside the span of others with its eigenvalue
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Vectors are whole, in the order of the pencil's labels."""
+
+    value: complex
+    mode: Array
+    pressure: Array
+    residual: float
+    adjoint: Array | None = None  # of any length
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Rightmost first. Of a real pencil's conjugate pairs, only the upper one."""
+
+    items: tuple[Pair, ...] = ()
+
+    @classmethod
+    def within(
+        cls,
+        pencil: Pencil,
+        solver: SaddleSolver,
+        pole: complex,
+        basis: Array,
+        near: Array,
+        pressure_field: PressureField,
+    ) -> Self:
+        """Those of an invariant subspace that are close to the values `near`. Collective."""
+        values, modes = pencil.eigenpairs(solver, pole, basis)
+        distances = np.abs(values[:, None] - near)
+        chosen = (distances < _CLOSE * pencil.rate).any(axis=1)
+        chosen[distances.argmin(axis=0)] = True
+        values, modes = values[chosen], modes[chosen]
+        if pencil.is_real and solver.is_complex:
+            values, modes = _made_real(pencil, values, modes)
+        if pencil.is_real:
+            values, modes = values[values.imag >= 0], modes[values.imag >= 0]
+        if not len(values):
+            return cls()
+        residuals, pressures = pencil.residuals(solver, values, modes)
+        pairs = []
+        for value, mode, pressure, residual in zip(
+            values, modes, pressures, residuals, strict=True
+        ):
+            mode, pressure = (mode, pressure) if value.imag else (mode.real, pressure.real)
+            whole = gathered(pencil, mode)
+            pairs.append(Pair(complex(value), whole, pressure_field(pressure), float(residual)))
+        return cls(tuple(pairs))
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    @property
+    def values(self) -> Array:
+        return np.array([pair.value for pair in self.items], dtype=complex)
+
+    def right_of(self, edge: float) -> "Pairs":
+        return Pairs(tuple(pair for pair in self.items if pair.value.real >= edge))
+
+    def basis(self, pencil: Pencil, *, real: bool) -> Array:
+        """This rank's share of the modes; if `real`, of their real and imaginary parts."""
+        modes = [pair.mode[pencil.labels] for pair in self.items]
+        if real:
+            modes = [m.real for m in modes] + [m.imag for m in modes if np.iscomplexobj(m)]
+        return np.reshape(modes, (len(modes), len(pencil.labels)))
+
+    def joined(self, other: "Pairs", rate: float) -> "Pairs":
+        """Without those that both sets hold. A repeated eigenvalue keeps all its modes."""
+        both, values = (*self.items, *other.items), np.r_[self.values, other.values]
+        _, labels = connected_components(np.abs(values[:, None] - values) < _CLOSE * rate)
+        kept: list[Pair] = []
+        for label in np.unique(labels):
+            members = np.flatnonzero(labels == label)
+            sides = [[both[i] for i in members if (i < len(self)) == own] for own in (True, False)]
+            # Each side is free of duplicates, however nearly parallel its modes are.
+            first, second = sorted(sides, key=lambda s: (-len(s), sum(p.residual for p in s)))
+            for pair in second:
+                span = np.linalg.qr(np.transpose([one.mode for one in first])).Q
+                outside = pair.mode - span @ (pair.mode @ span.conj())
+                if np.linalg.norm(outside) > _INDEPENDENT * np.linalg.norm(pair.mode):
+                    first.append(pair)
+                elif len(first) == 1 and first[0].adjoint is None:
+                    first[0] = replace(first[0], adjoint=pair.adjoint)
+            kept += first
+        return Pairs(tuple(sorted(kept, key=lambda pair: (-pair.value.real, -pair.value.imag))))
+
+
+def gathered(pencil: Pencil, vector: Array) -> Array:
+    """Collective."""
+    whole = np.zeros(pencil.size, dtype=vector.dtype)
+    whole[pencil.labels] = vector
+    return total(pencil.comm, whole)
+
+
+def _made_real(pencil: Pencil, values: Array, modes: Array) -> tuple[Array, Array]:
+    """A complex pole leaves rounding errors in the imaginary part of a real eigenvalue."""
+    heights = np.abs(values.imag) / (np.abs(values) + pencil.rate)
+    flat = norms(pencil.comm, modes.imag) < 1e-5 * norms(pencil.comm, modes.real)
+    real = (heights < 1e-11) | (flat & (heights < 1e-6))
+    energies = total(pencil.comm, np.vecdot(modes.real, pencil.mass(modes.real)))
+    modes = np.where(real[:, None], modes.real / np.sqrt(energies)[:, None], modes)
+    return np.where(real, values.real, values), modes
 
 
 @dataclass(frozen=True)

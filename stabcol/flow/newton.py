@@ -7,8 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from stabcol.core.arrays import Array
-from stabcol.flow.kept import KeptFactors
-from stabcol.flow.linearised import Linearised
+from stabcol.flow.krylov import FactorCache, Linearised
 from stabcol.flow.model import Flow
 from stabcol.parallel.linalg import Operator, norms
 
@@ -33,7 +32,7 @@ class Stage:
 class Newton:
     """On states, as `Linearised` packs them. Collective."""
 
-    def __init__(self, flow: Flow, viscosity: float, factors: KeptFactors) -> None:
+    def __init__(self, flow: Flow, viscosity: float, factors: FactorCache) -> None:
         self.flow, self.viscosity = flow, viscosity
         self.linear = Linearised(flow, viscosity, factors)
         self.steps, self.residual = 0, np.inf

@@ -12,11 +12,10 @@ import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
-from stabcol.flow.kept import KeptFactors
-from stabcol.flow.linearised import Linearised
+from stabcol.flow.krylov import FactorCache, Linearised
 from stabcol.flow.model import Flow
 from stabcol.flow.newton import Newton, Stage
-from stabcol.flow.pinned import balanced, hold, pin_at
+from stabcol.flow.singular import balanced, hold, pin_at
 from stabcol.parallel.linalg import by_parts, destroying, norms
 
 # Newton's last step at a stage, relative to the top speed; and how fast its steps must shrink.
@@ -50,7 +49,7 @@ def steady_state(
     viscosity: float,
     *,
     start: tuple[float, Array] | None = None,
-    factors: KeptFactors | None = None,
+    factors: FactorCache | None = None,
     careful: bool = False,
     stages: int = _MOST_STAGES,
     report: Callable[[str], None] = lambda _: None,
@@ -61,7 +60,7 @@ def steady_state(
     carry a factorisation from one solve to the next. A `careful` solve takes shorter stages, so as
     to stop at a fold rather than leap over it. It gives up after so many `stages`.
     """
-    own = KeptFactors()
+    own = FactorCache()
     newton = Newton(flow, viscosity, factors or own)
     with destroying(newton, own):
         state, first, length = _begin(newton, start)
@@ -102,14 +101,14 @@ def steady_state(
 
 
 def adjoint_state(
-    flow: Flow, state: SteadyState, force: Array, *, factors: KeptFactors | None = None
+    flow: Flow, state: SteadyState, force: Array, *, factors: FactorCache | None = None
 ) -> tuple[Array, Array]:
     """(v, q) with Fᵀv + Bᵀq = force and B v = 0, for the Jacobian F at `state`. Collective.
 
     The force may be complex, and v is zero where the boundary fixes the velocity. The `factors` of
     the steady solve save a factorisation.
     """
-    own = KeptFactors()
+    own = FactorCache()
     linear = Linearised(flow, state.viscosity, factors or own)
 
     def solve(part: Array) -> Array:

@@ -1,16 +1,27 @@
-"""Which group of the mesh each entry under `boundaries` means, and that none is left out."""
+"""Which group of the mesh each entry under `boundaries` means, and that none is left out.
+
+Named curves and surfaces inside the fluid: a wall on both sides, or else reported.
+
+`mesh.groups`: parts of the boundary named by their place, for a mesh that lacks the labels.
+
+Conditions that go against what a group's name says, as a careless guess leaves them.
+"""
 
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 
 from stabcol.config.conditions import CHOICES, BoundaryConfig
+from stabcol.config.names import meaning
 from stabcol.config.schema import Config
 from stabcol.core.errors import InputError, suggestion
-from stabcol.job.findings import Chosen, Key, among, key_of, seam_text
+from stabcol.core.expressions import Expression
+from stabcol.job.findings import Chosen, Findings, Key, among, key_of, seam_text
+from stabcol.mesh.cutting import cut
 from stabcol.mesh.data import UNNAMED, Boundary, Mesh
 from stabcol.mesh.slab import Slab
-from stabcol.mesh.survey import Seam, describe, place
+from stabcol.mesh.survey import Seam, describe, place, within
 
 _INFLOW = {"step": "1 - 4*y^2", "obstacle": "1 - y^2"}
 _NO_GROUPS = (
@@ -18,6 +29,15 @@ _NO_GROUPS = (
     "groups in Gmsh, name parts by their place (mesh: {groups: {inlet: x < 0.001}}), or give the "
     f"whole boundary one condition under the name '{UNNAMED}'."
 )
+
+_NO_WALLS = {
+    "slip": "a symmetry plane or a frictionless wall",
+    "mirror": "a mirror",
+    "axis": "an axis",
+    "periodic": "a periodic end",
+    "far": "a far field",
+}
+_OPENINGS = {"inlet": "an inlet", "pressure inlet": "an inlet", "outlet": "an outlet"}
 
 
 def groups(mesh: Mesh) -> dict[Key, Boundary]:
@@ -149,3 +169,111 @@ def refuse_gaps(mesh: Mesh, chosen: Chosen, seams: list[Seam], slab: Slab | None
             f"{first} ({where}). Add them to a group in Gmsh, or give them a condition: "
             f"'{UNNAMED}: no-slip'."
         )
+
+
+def with_inner_walls(mesh: Mesh, chosen: Chosen) -> tuple[Mesh, Findings]:
+    """The mesh, cut along each inner part that has a wall's condition and is not `interior`."""
+    outer = {key_of(part) for part in mesh.boundaries}
+    warnings, notes = [], []
+    for key in [key_of(part) for part in mesh.inner if key_of(part) in chosen]:
+        given = chosen[key]
+        if given.kind == "interior" or not (part := _not_interior(mesh, chosen, key)):
+            continue
+        where = describe(mesh, part.facets)
+        try:
+            if not _is_wall(given):
+                raise InputError(
+                    f"'{given}' cannot hold inside the fluid. Only a wall can stand there "
+                    "(no-slip, slip or a velocity); 'interior' says that none does."
+                )
+            mesh = cut(mesh, [part])
+            notes.append(f"Inside the fluid, '{part.name}' is a wall on both sides ({where}).")
+        except InputError as error:
+            if key not in outer:
+                raise InputError(f"boundaries.{part.name} ({where}): {error}") from None
+            # The group's outer facets need their condition, so the line cannot just be removed.
+            warnings.append(
+                f"Part of '{part.name}' lies inside the fluid ({where}). The fluid passes through "
+                f"that part freely, because {str(error).split('. ')[0]}. Take it out of the group; "
+                "if it bounds a solid, leave the solid's cells out of the mesh."
+            )
+    mentioned = [part for part in mesh.inner if key_of(part) in chosen]
+    for part in mesh.inner:
+        if len(facets := part.facets[~among(part.facets, mentioned)]):
+            name = config_name(mesh, part)
+            warnings.append(
+                f"'{part.name}' lies inside the fluid ({describe(mesh, facets)}) and has no "
+                f"condition, so the fluid passes through it. Under boundaries, '{name}: no-slip' "
+                f"makes it a wall, and '{name}: interior' says that it is none."
+            )
+    return mesh, Findings(warnings=tuple(warnings), notes=tuple(notes))
+
+
+def _is_wall(given: BoundaryConfig) -> bool:
+    if given.velocity:
+        return None not in given.velocity
+    return bool(given.table) or given.kind in ("no-slip", "slip", "symmetry")
+
+
+def _not_interior(mesh: Mesh, chosen: Chosen, key: object) -> Boundary | None:
+    """What is left to cut of a group."""
+    passable = [
+        p for p in mesh.inner if key_of(p) in chosen and chosen[key_of(p)].kind == "interior"
+    ]
+    for part in mesh.inner:
+        if key_of(part) == key and len(facets := part.facets[~among(part.facets, passable)]):
+            return replace(part, facets=facets)
+    return None
+
+
+def with_named_parts(mesh: Mesh, config: Config) -> Mesh:
+    """Each takes the facets at all of whose vertices its condition holds, from any other group."""
+    if not config.mesh.groups:
+        return mesh
+    facets, parts = mesh.outer_facets, list(mesh.boundaries)
+    # A mesh that is moved to another shape keeps the central one's groups.
+    corners = mesh.points[mesh.cell_vertices] if mesh.unmoved is None else mesh.unmoved
+    points = corners[facets[:, :1], mesh.reference.facet_vertices[facets[:, 1]]]
+    for name, text in config.mesh.groups.items():
+        try:
+            holds = Expression(text)(points.reshape(-1, mesh.dimension))
+            if not np.isin(holds, (0, 1)).all():
+                raise InputError("write a comparison, such as x < 0.001.")
+            if not len(chosen := facets[holds.reshape(len(facets), -1).all(axis=1)]):
+                raise InputError(
+                    f"'{text}' holds on no whole facet of the boundary, which lies "
+                    f"{within(mesh, points)}. Leave a margin for rounding, as in x < 0.001."
+                )
+        except InputError as error:
+            raise InputError(f"mesh.groups.{name}: {error}") from None
+        new = Boundary(name, None, chosen)
+        if same := next((part for part in parts if part.name == name), None):
+            new = replace(same, facets=np.unique(np.r_[same.facets, chosen], axis=0))
+        taken = [Boundary(name, None, chosen)]
+        rest = [
+            replace(p, facets=p.facets[~among(p.facets, taken)]) for p in parts if p is not same
+        ]
+        parts = [*(part for part in rest if len(part.facets)), new]
+    return replace(mesh, boundaries=tuple(parts))
+
+
+def name_findings(mesh: Mesh, chosen: Chosen) -> Findings:
+    """Notes, since the config may well mean it."""
+    notes = []
+    for part in mesh.boundaries:
+        role, given = meaning(part.name) or "", chosen.get(key_of(part))
+        if given is None:
+            continue
+        if given.kind == "no-slip" and (what := (_NO_WALLS | _OPENINGS).get(role)):
+            remark = f"is named as {what}, but is a no-slip wall"
+        elif role == "periodic" and not given.periodic:
+            remark = f"is named as periodic, but is '{given}'; {{periodic: ...}} joins two ends"
+        elif role == "axis" and mesh.dimension == 2 and not mesh.axisymmetric:
+            remark = (
+                "is named as an axis, but the flow is solved as a plane one. An axisymmetric flow "
+                "needs 'coordinates: axisymmetric' and the condition 'axis', on y = 0"
+            )
+        else:
+            continue
+        notes.append(f"'{part.name}' ({describe(mesh, part.facets)}) {remark}.")
+    return Findings(notes=tuple(notes))

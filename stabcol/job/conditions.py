@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from stabcol.config.conditions import BoundaryConfig
-from stabcol.config.profile import Profile, read_profile
+from stabcol.config.table import Profile, read_profile
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.core.expressions import Expression

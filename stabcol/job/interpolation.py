@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator, PchipInterpolator
 from scipy.spatial import Delaunay, KDTree
 
-from stabcol.config.profile import Profile
+from stabcol.config.table import Profile
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.mesh.survey import place

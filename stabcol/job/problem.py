@@ -12,19 +12,24 @@ from stabcol.core.arrays import Array
 from stabcol.flow.boundaries import NodeConditions, Parts, node_conditions
 from stabcol.flow.drive import is_driven
 from stabcol.job import thin
-from stabcol.job.assignment import assignments, choices, refuse_gaps, refuse_marks
+from stabcol.job.assignment import (
+    assignments,
+    choices,
+    name_findings,
+    refuse_gaps,
+    refuse_marks,
+    with_inner_walls,
+    with_named_parts,
+)
 from stabcol.job.conditions import condition, evaluate, load_table, table_findings, vectors
 from stabcol.job.findings import Chosen, Findings, overlap_findings, seam_findings
 from stabcol.job.fluxes import direction_findings, refuse_net_inflow, rest_findings
-from stabcol.job.inner import with_inner_walls
-from stabcol.job.mirrors import mirror_findings
-from stabcol.job.naming import name_findings
-from stabcol.job.periodic import refuse_drift
-from stabcol.job.regrouping import with_named_parts
 from stabcol.job.symmetries import (
     find_symmetries,
     in_coordinates,
+    mirror_findings,
     refuse_asymmetric,
+    refuse_drift,
     symmetry_findings,
 )
 from stabcol.mesh.channels import obstacle_mesh, step_mesh

@@ -15,17 +15,17 @@ from stabcol.core.progress import Progress
 from stabcol.families.family import Families
 from stabcol.flow.model import Flow
 from stabcol.flow.spaces import count_unknowns
-from stabcol.job import resources
-from stabcol.job.build import check_build
+from stabcol.job import memory
 from stabcol.job.case import Case
 from stabcol.job.findings import central_scope
 from stabcol.job.memory import rank_limit
 from stabcol.job.petsc_options import influential, petsc_options, unused
 from stabcol.job.problem import Problem, build_problem
+from stabcol.job.startup import check_build
 from stabcol.parallel.groups import Groups, Team, on_root, wait
 from stabcol.parallel.launcher import check_launcher
 from stabcol.parallel.linalg import destroying
-from stabcol.records.onset import Onset
+from stabcol.records.critical import Onset
 from stabcol.records.summary import CaseResult, Provenance, Summary
 from stabcol.report.result import Result, load_result
 from stabcol.store import folder
@@ -144,14 +144,14 @@ def start(command: str, source: ConfigSource, comm: MPI.Comm | None) -> Iterator
     config = on_root(world, lambda: load_config(source))
     with ExitStack() as stack:
         with progress.stage("mesh"):
-            on_root(world, lambda: resources.check_level(config, world.size))
+            on_root(world, lambda: memory.check_level(config, world.size))
             problem = on_root(world, lambda: build_problem(config, report=progress.say))
             per_rank = rank_limit(world)
-            size = resources.group_size(config, problem.mesh, world.size, command, per_rank)
+            size = memory.group_size(config, problem.mesh, world.size, command, per_rank)
             unknowns = count_unknowns(problem.mesh)
-            on_root(world, lambda: resources.check_memory(unknowns, problem.mesh.dimension, size))
-            on_root(world, lambda: resources.check_split(config, problem.mesh, world.size))
-        if warning := resources.shortage(unknowns, problem.mesh.dimension, size, per_rank):
+            on_root(world, lambda: memory.check_memory(unknowns, problem.mesh.dimension, size))
+            on_root(world, lambda: memory.check_split(config, problem.mesh, world.size))
+        if warning := memory.shortage(unknowns, problem.mesh.dimension, size, per_rank):
             progress.say(warning)
         on_root(world, lambda: stack.enter_context(folder.lock(config.output)))
         groups = Groups(world, size)

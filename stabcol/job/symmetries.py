@@ -1,25 +1,154 @@
-"""A config's coordinates, mirrors, axis and periodic ends, checked against the mesh. Serial."""
+"""Flat slip boundaries that may be mirrors. Only symmetric disturbances satisfy them.
+
+The pairs of periodic ends that a config names. Serial.
+
+A config's coordinates, mirrors, axis and periodic ends, checked against the mesh. Serial.
+"""
 
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from stabcol.config.schema import Config
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
-from stabcol.flow.boundaries import NodeConditions, Parts, in_force
+from stabcol.flow.boundaries import Given, NodeConditions, Parts, in_force
 from stabcol.flow.symmetries import Mirror, Symmetries
-from stabcol.job.findings import Chosen, Findings, key_of, listed
-from stabcol.job.mirrors import bounding_planes, plane_equation
-from stabcol.job.periodic import periodic_ends
-from stabcol.mesh.data import Mesh
+from stabcol.job.assignment import config_name, find_group
+from stabcol.job.findings import Chosen, Findings, among, key_of, listed
+from stabcol.job.thin import axis_names
+from stabcol.mesh.data import Boundary, Mesh
+from stabcol.mesh.periodic import masters_of, match_ends, two_ends
 from stabcol.mesh.survey import describe, place
 
+_PARALLEL = 1 - 1e-6  # cosines between the normals of neighbours
+_CORNER = np.cos(np.radians(29))
 _NEAR = 1e-5  # of the domain's extent
+
 _ON_AXIS = 1e-9
 _ANGLE = 1e-3
 _CROSSING = 1e-6  # of the largest velocity or force
+
+
+def mirror_findings(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> Findings:
+    slip = [np.empty((0, 2), dtype=np.int64)]
+    for part, condition in in_force(parts):
+        if condition == "slip":
+            slip.append(part.facets)
+        elif isinstance(condition, Given) and sum(condition.held) == 1:  # as in [null, 0]
+            if (axis := condition.held.index(True)) == mesh.dimension:
+                continue
+            across = np.abs(mesh.facet_normals(part.facets)[:, :, axis]).min(axis=1) > _PARALLEL
+            still = ~conditions.values[mesh.facet_nodes(part.facets)[:, -1], axis].astype(bool)
+            slip.append(part.facets[across & still])
+    facets = np.concatenate(slip)
+    if mesh.axisymmetric and len(facets):  # A line along the axis stands for a cylinder.
+        facets = facets[np.abs(mesh.facet_normals(facets)[:, -1, 0]) > _PARALLEL]
+    if not len(facets) or not (planes := bounding_planes(mesh, facets)):
+        return Findings()
+    names = listed(sorted(plane_equation(mesh, *plane) for plane in planes))
+    lying = Boundary("", None, facets[on_planes(mesh, facets, planes)])
+    groups = [part for part, _ in in_force(parts) if among(part.facets, [lying]).any()]
+    advice = "give that plane a group of its own, with the condition 'mirror'"
+    if all(among(part.facets, [lying]).all() for part in groups):
+        advice = "write " + " or ".join(f"'{config_name(mesh, p)}: mirror'" for p in groups[:6])
+    scope = (
+        f"Only disturbances symmetric about {names} were searched. Where the mesh is one half of "
+        f"the flow, {advice} to search the others too."
+    )
+    return Findings(scope=(scope,))
+
+
+def on_planes(mesh: Mesh, facets: Array, planes: list[tuple[Array, float]]) -> Array:
+    """Which of the facets lie in one of these planes."""
+    points, found = mesh.points[mesh.facet_nodes(facets)], np.zeros(len(facets), dtype=bool)
+    near = 2 * _NEAR * mesh.extent
+    for normal, offset in planes:
+        found |= (np.abs(points @ normal - offset) < near).all(axis=1)
+    return found
+
+
+def bounding_planes(mesh: Mesh, facets: Array) -> list[tuple[Array, float]]:
+    """(n, c) for each plane n·x = c that holds some of the facets, with all the fluid behind it."""
+    at_nodes, vertices = mesh.facet_normals(facets), mesh.facet_vertices(facets)
+    normals = at_nodes[:, 0]
+    incidence = coo_array(
+        (np.ones(vertices.size), (np.indices(vertices.shape)[0].ravel(), vertices.ravel()))
+    ).tocsr()
+    first, second = (incidence @ incidence.T).nonzero()
+    cosines = np.vecdot(normals[first], normals[second])
+    # The facets of a curved wall bend, or meet at small angles.
+    flat = np.vecdot(at_nodes, normals[:, None]).min(axis=1) > _PARALLEL
+    flat[first[(cosines > _CORNER) & (cosines <= _PARALLEL)]] = False
+    level = cosines > _PARALLEL
+    patches = connected_components(coo_array((level[level], (first[level], second[level]))))[1]
+    near, planes = _NEAR * mesh.extent, list[tuple[Array, float]]()
+    rim = mesh.points[np.unique(mesh.facet_vertices(mesh.outer_facets))]
+    for patch in np.unique(patches[flat]):
+        normal = normals[patches == patch].mean(axis=0)
+        offset = float((mesh.points[vertices[patches == patch]] @ normal).max())
+        is_new = all(normal @ other < _PARALLEL for other, _ in planes)
+        if is_new and (rim @ normal).max() < offset + near:
+            planes.append((normal, offset if abs(offset) > near else 0.0))
+    return planes
+
+
+def plane_equation(mesh: Mesh, normal: Array, offset: float) -> str:
+    largest = normal[np.abs(normal).round(6).argmax()]
+    factors = (normal / largest).round(3)
+    terms = [f"{c:+g} {name}" for c, name in zip(factors, axis_names(mesh), strict=True) if c]
+    left = " ".join(terms).replace("+1 ", "+").replace("-1 ", "-").replace(" +", " + ")
+    return f"{left.replace(' -', ' - ').lstrip('+')} = {offset / largest + 0:.6g}"
+
+
+def periodic_ends(
+    mesh: Mesh, parts: Parts, chosen: Chosen
+) -> tuple[tuple[Array, ...], Array | None]:
+    """Each pair's shift, and each node's master if there is any pair."""
+    ends = {key_of(part): part.facets for part, condition in parts if condition == "periodic"}
+    shifts, pairs = [], []
+    while ends:
+        key, one = ends.popitem()
+        partner = find_group(mesh, chosen[key].periodic or "")
+        try:
+            if partner != key and partner not in ends:
+                raise InputError(f"other conditions hold on all of '{partner[0]}'.")
+            facets = two_ends(mesh, one) if partner == key else (one, ends.pop(partner))
+            shift, matched = match_ends(mesh, *facets)
+        except InputError as error:
+            copy = "Periodic Curve" if mesh.dimension == 2 else "Periodic Surface"
+            raise InputError(
+                f"boundaries.{partner[0]}: periodic with '{key[0]}', but {error} One end must be "
+                f"a shifted copy of the other: in Gmsh, '{copy}{{b}} = {{a}} Translate{{...}};'."
+            ) from None
+        if mesh.axisymmetric and abs(shift[1]) > 1e-6 * abs(shift[0]):
+            raise InputError(
+                f"boundaries.{key[0]}: an axisymmetric flow can repeat only along x, and these "
+                f"ends are {place(shift)} apart."
+            )
+        shifts.append(shift)
+        pairs.append(matched)
+    masters = masters_of(len(mesh.points), np.concatenate(pairs)) if pairs else None
+    return tuple(shifts), masters
+
+
+def refuse_drift(mesh: Mesh, conditions: NodeConditions) -> None:
+    """Between periodic ends, something must hold a uniform flow back."""
+    if not conditions.symmetries.periods:
+        return
+    size = 1 if mesh.axisymmetric else mesh.dimension
+    fixed = conditions.axes[~conditions.free][:, :size]
+    weights, directions = np.linalg.eigh(fixed.T @ fixed)
+    if weights[0] < 1e-8:
+        direction = np.pad(directions[:, 0], (0, mesh.dimension - size))
+        direction *= np.sign(direction[np.abs(direction).argmax()])
+        raise InputError(
+            f"boundaries: nothing holds back a uniform flow along {place(direction.round(6) + 0)}, "
+            "so the steady flow is not determined. Make a wall no-slip, or give it a velocity."
+        )
 
 
 def in_coordinates(mesh: Mesh, config: Config) -> Mesh:

@@ -8,7 +8,7 @@ import numpy as np
 from stabcol.config import Config
 from stabcol.core.errors import InputError
 from stabcol.families.family import Families
-from stabcol.flow.kept import KeptFactors
+from stabcol.flow.krylov import FactorCache
 from stabcol.flow.model import Flow
 from stabcol.job.findings import Findings
 from stabcol.job.problem import Problem, posed_on, problem_on
@@ -36,7 +36,7 @@ class Variation:
 
     def __init__(self, config: Config, problem: Problem, families: Families) -> None:
         self.central = self._last = Variant(config, problem, families)
-        self.factors = KeptFactors()
+        self.factors = FactorCache()
         self._in_data = config.reach.conditions | config.reach.mesh
         self._morph: Morph | None = None
 

@@ -20,7 +20,7 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Chance:
+class Probability:
     probability_unstable: float
     probability_error: float
     probability_method: str
@@ -58,7 +58,7 @@ class AtSigma:
     sigma: float
     intensity: float
     spread: Spread = inline()
-    chance: Chance = inline()
+    chance: Probability = inline()
     surrogate_error: float
     node_error: float
     node_methods: dict[str, int]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stabcol.records.stability import Search
+from stabcol.records.spectrum import Search
 
 _NEUTRAL = 1e-10  # times the flow's rate: the sign of a smaller Re λ is not known
 # The share of the error that is taken to be left once every cell is split. A smooth flow leaves

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 from stabcol.records.codec import inline
 from stabcol.records.collocation import Collocation
-from stabcol.records.derivatives import Derivatives
+from stabcol.records.critical import Onset
 from stabcol.records.doubt import MeshDoubt, doubts
-from stabcol.records.experiment import Ending, Run
+from stabcol.records.families import FamilyResult, Sweep
 from stabcol.records.nonmodal import Nonmodal
-from stabcol.records.onset import Onset
-from stabcol.records.stability import FamilyResult, Listing, Sensitivity, Smallest, Steady, Sweep
+from stabcol.records.spectrum import Derivatives, Listing, Sensitivity, Smallest, Steady
+from stabcol.records.transient import Ending, Run
 
 
 @dataclass(frozen=True, kw_only=True)

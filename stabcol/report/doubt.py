@@ -3,8 +3,8 @@
 from dataclasses import replace
 from math import ceil, floor, log, log10
 
+from stabcol.records.critical import Onset
 from stabcol.records.doubt import RATIO, MeshDoubt
-from stabcol.records.onset import Onset
 from stabcol.records.summary import CaseResult, Summary
 
 _MOST_SPLITS = 2  # that are worth advising

@@ -2,7 +2,8 @@
 
 from math import ceil, floor, log10, pi
 
-from stabcol.records.stability import FamilyResult, FlowScales
+from stabcol.records.families import FamilyResult
+from stabcol.records.spectrum import FlowScales
 from stabcol.records.summary import CaseResult, Summary
 
 _LISTED = 8

@@ -2,7 +2,7 @@
 
 from math import floor, log10
 
-from stabcol.records.collocation import AtSigma, Chance
+from stabcol.records.collocation import AtSigma, Probability
 from stabcol.records.doubt import Estimate, MeshDoubt
 from stabcol.records.summary import CaseResult, Summary
 
@@ -16,7 +16,7 @@ def allowed(one: AtSigma) -> str:
     return f" on this mesh, but its error allows {_range(one.chance, ends)}"
 
 
-def _range(chance: Chance, ends: tuple[float, ...]) -> str:
+def _range(chance: Probability, ends: tuple[float, ...]) -> str:
     likely = chance.probability_corrected
     corrected = "" if likely is None else f" (corrected: {_percent(likely)})"
     return f"{' to '.join(map(_percent, ends))}{corrected}"

@@ -1,4 +1,7 @@
-"""What a study returns."""
+"""What a study returns.
+
+The result as it is printed: tables, then warnings, then the verdict.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +12,8 @@ import numpy as np
 from stabcol.core.arrays import Array
 from stabcol.records.codec import decode
 from stabcol.records.summary import Summary
-from stabcol.report import text
+from stabcol.report.tables import Table, sections
+from stabcol.report.verdicts import verdicts
 from stabcol.store.files import read_json
 from stabcol.store.surrogates import load_surrogate
 from stabcol.surrogate.eigenvalue import Surrogate
@@ -31,7 +35,7 @@ class Result:
         return load_surrogate(self.folder, case, sigma)
 
     def __str__(self) -> str:
-        return text.render(records(self))
+        return render(records(self))
 
 
 def records(result: Result) -> Summary:
@@ -41,3 +45,23 @@ def records(result: Result) -> Summary:
 def load_result(folder: str | Path) -> Result:
     """A stored study. This needs neither MPI nor the solvers."""
     return Result(Path(folder), read_json(Path(folder) / "summary.json"))
+
+
+def render(summary: Summary) -> str:
+    lines = []
+    for heading, blocks in sections(summary):
+        lines.append(heading)
+        for block in blocks:
+            lines += [
+                f"  {line}" for line in (_aligned(block) if isinstance(block, Table) else [block])
+            ]
+        lines.append("")
+    lines += [f"Note: {note}" for note in summary.notes]
+    lines += [f"Warning: {warning}" for warning in summary.all_warnings]
+    return "\n".join(lines + verdicts(summary))
+
+
+def _aligned(table: Table) -> list[str]:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

@@ -1,6 +1,6 @@
 """What a result says of its search: what was ruled out, and what was not."""
 
-from stabcol.records.stability import Search
+from stabcol.records.spectrum import Search
 
 
 def only_near(search: Search) -> list[str]:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from stabcol.records.collocation import AtSigma, Collocation, Margin
+from stabcol.records.critical import Onset
 from stabcol.records.nonmodal import Nonmodal
-from stabcol.records.onset import Onset
-from stabcol.records.stability import Smallest
+from stabcol.records.spectrum import Smallest
 from stabcol.records.summary import CaseResult, Summary
 from stabcol.report import mesh_error, parameters
 from stabcol.report.families import family_name

@@ -3,12 +3,12 @@
 from math import floor, log10
 
 from stabcol.records.collocation import Collocation
-from stabcol.records.experiment import Course
 from stabcol.records.summary import CaseResult, Summary
+from stabcol.records.transient import Course
+from stabcol.report.critical import crossing
 from stabcol.report.doubt import advice, stability
 from stabcol.report.families import coverage, leading_family
 from stabcol.report.mesh_error import allowed, mesh_scope
-from stabcol.report.onset import crossing
 from stabcol.report.parameters import gaps, samples_name
 from stabcol.report.search import only_near
 

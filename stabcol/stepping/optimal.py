@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.eigen.energy import largest_gain, lengths
+from stabcol.eigen.gains import largest_gain, lengths
 from stabcol.eigen.pencil import Pencil
 from stabcol.parallel.linalg import destroying
 

@@ -1,9 +1,14 @@
-"""Where a run ended up, judged from the last part of its history."""
+"""Where a run ended up, judged from the last part of its history.
+
+The growth rate and frequency of a small disturbance, fitted to its history.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import least_squares
 
 from stabcol.core.arrays import Array
 
@@ -17,6 +22,12 @@ _RUNAWAY = 1e4  # times the time scale: only a flow that has stopped changing al
 _UNRESOLVED = 30  # times the time scale
 _LEAST_TAIL = 30
 _LEAST_PERIODS = 3
+
+_LEAST_POINTS = 20
+_MOST_POINTS = 300
+_CLEAN = 0.02  # the largest relative misfit that still counts as one mode
+_LEAST_CHANGE = 0.2  # in |λ| t: over less, any smooth history looks exponential
+_RESOLVED = 1.0  # the largest |λ| Δt
 
 
 @dataclass(frozen=True)
@@ -80,3 +91,61 @@ def _steady_frequency(times: Array, signal: Array) -> float | None:
     heights = np.array([np.ptp(centred[a : b + 1]) for a, b in pairwise(rising)])
     regular = periods.std() < 0.02 * periods.mean() and np.ptp(heights) < 0.05 * heights.mean()
     return float(2 * np.pi / periods.mean()) if regular else None
+
+
+@dataclass(frozen=True)
+class Growth:
+    """signal ≈ exp(rate·t) (A cos(frequency·t) + B sin(frequency·t)) between two times."""
+
+    rate: float
+    frequency: float
+    misfit: float
+    window: tuple[float, float]
+
+
+def fit_growth(times: Array, signal: Array, *, floor: float, ceiling: float) -> Growth | None:
+    """From the stretch that pins the rate best, or None if no stretch is one clean mode.
+
+    Below `floor` the signal is rounding error, and above `ceiling` it is not linear.
+    """
+    count = int(np.argmax(np.r_[np.abs(signal) > ceiling, True]))
+    fits, length = [], count
+    while length >= max(_LEAST_POINTS, count // 20):
+        for start in range(count - length, -1, -max(1, length // 3)):
+            window = slice(start, start + length, -(-length // _MOST_POINTS))
+            t, s = times[window], signal[window]
+            if min(np.abs(half).max() for half in np.array_split(s, 2)) > floor:
+                fit = _fit(t, s)
+                longest = np.diff(times[start : start + length]).max()
+                size = np.hypot(fit.rate, fit.frequency)
+                telling = size * (t[-1] - t[0]) > max(_LEAST_CHANGE, fit.misfit / _CLEAN)
+                if fit.misfit < _CLEAN and size * longest < _RESOLVED and telling:
+                    fits.append(fit)
+        length = 2 * length // 3
+    return min(fits, key=lambda fit: fit.misfit / np.ptp(fit.window), default=None)
+
+
+def _fit(times: Array, signal: Array) -> Growth:
+    span, window = times[-1] - times[0], (float(times[0]), float(times[-1]))
+    x, y = (times - times[0]) / span, signal / np.abs(signal).max()
+    if (y > 0).all() or (y < 0).all():
+        line = np.polynomial.Polynomial.fit(x, np.log(np.abs(y)), 1).convert()
+        misfit = np.std(np.log(np.abs(y)) - line(x))
+        return Growth(float(line.deriv()(0) / span), 0.0, float(misfit), window)
+
+    def misfits(exponent: Array) -> Array:
+        # Dividing out the envelope weights all periods alike.
+        levelled = y * np.exp(-np.clip(exponent[0], -50, 50) * x)
+        waves = np.column_stack([np.cos(exponent[1] * x), np.sin(exponent[1] * x)])
+        return (levelled - waves @ np.linalg.lstsq(waves, levelled)[0]) / np.linalg.norm(levelled)
+
+    # Prony's method on even samples gives the start.
+    even = CubicSpline(x, y)(np.linspace(0, 1, len(x)))
+    recurrence = np.linalg.lstsq(np.column_stack([even[1:-1], even[:-2]]), even[2:])[0]
+    root = np.roots([1, *-recurrence]).astype(complex)[0]
+    if not root.imag:
+        return Growth(0, 0, np.inf, window)
+    start = np.log(root) * (len(x) - 1)
+    best = least_squares(misfits, [start.real, abs(start.imag)], max_nfev=30)
+    misfit = np.linalg.norm(best.fun) if abs(best.x[1]) > 2 * np.pi else np.inf
+    return Growth(float(best.x[0] / span), float(abs(best.x[1]) / span), float(misfit), window)

@@ -9,7 +9,7 @@ import h5py
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
-from stabcol.records.experiment import StoredWorst
+from stabcol.records.transient import StoredWorst
 from stabcol.store.files import create_hdf5, open_hdf5, write_csv
 from stabcol.surrogate.eigenvalue import Surrogate
 from stabcol.surrogate.parameters import Range

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stabcol.config.profile import Profile, read_profile
+from stabcol.config.table import Profile, read_profile
 from stabcol.core.errors import InputError
 from stabcol.job.interpolation import interpolate
 

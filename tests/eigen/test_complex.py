@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from stabcol.eigen.branches import Resolvents, choose_clusters, with_adjoints
-from stabcol.eigen.direct import continued
-from stabcol.eigen.follow import Follower
-from stabcol.eigen.nearest import smallest
-from stabcol.eigen.resolvent import least_epsilon, projected_operator, resolvent_gain
-from stabcol.eigen.rightmost import rightmost
+from stabcol.eigen.clusters import Resolvents, choose_clusters, with_adjoints
+from stabcol.eigen.gains import least_epsilon, projected_operator, resolvent_gain
+from stabcol.eigen.perturbed import Follower
+from stabcol.eigen.search.rightmost import rightmost
+from stabcol.eigen.shift_invert import continued, smallest
 from stabcol.parallel.linalg import combine
 from stabcol.stepping.optimal import optimal_growth
 from tests.support import dense_system, rectangle, solve, walls

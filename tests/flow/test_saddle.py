@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from stabcol.core.errors import SolverError
-from stabcol.flow.factors import PetscFactors, SuperFactors
-from stabcol.flow.saddle import SaddleSolver
+from stabcol.flow.saddle import PetscFactors, SaddleSolver, SuperFactors
 from stabcol.job.petsc_options import petsc_options
 from tests.support import benchmark
 

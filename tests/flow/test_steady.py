@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stabcol.core.errors import SolverError
-from stabcol.flow.kept import KeptFactors
+from stabcol.flow.krylov import FactorCache
 from stabcol.flow.steady import adjoint_state, steady_state
 from tests.support import OBSTACLE, STEP, benchmark, box, make_flow, rectangle, solve, walls
 
@@ -53,13 +53,13 @@ def assert_steady(flow, state):
 
 
 def test_a_cube_needs_only_the_factors_of_stokes_flow():
-    flow, factors = cube(5), KeptFactors()
+    flow, factors = cube(5), FactorCache()
     assert_steady(flow, steady_state(flow, 1 / 20, factors=factors))
     assert factors.count == 1
 
 
 def test_one_factorisation_serves_nearby_flows_on_moved_meshes():
-    factors, centre = KeptFactors(), steady_state(cavity(), 1 / 100)
+    factors, centre = FactorCache(), steady_state(cavity(), 1 / 100)
     start = centre.viscosity, centre.velocity
     for speed, width, reynolds in 1 + np.random.default_rng(0).uniform(-0.005, 0.005, (4, 3)):
         flow = cavity(speed, width=width)
@@ -72,14 +72,14 @@ def test_one_factorisation_serves_nearby_flows_on_moved_meshes():
 
 
 def test_factors_that_do_not_fit_are_replaced():
-    factors, slow = KeptFactors(), steady_state(cavity(), 1 / 10)
+    factors, slow = FactorCache(), steady_state(cavity(), 1 / 10)
     for flow, start in (cavity(nx=5), None), (cavity(), None), (cavity(-30), (0.1, slow.velocity)):
         assert_steady(flow, steady_state(flow, 1 / 10, start=start, factors=factors))
 
 
 @pytest.mark.parametrize("kept", [False, True])
 def test_the_adjoint_gives_the_response_to_a_steady_force(kept):
-    flow, factors = cavity(), KeptFactors()
+    flow, factors = cavity(), FactorCache()
     state = steady_state(flow, 1 / 100, factors=factors)
     real, imag, push = flow.mass(np.random.default_rng(1).normal(size=(3, len(state.velocity))))
     gauge = real + 1j * imag
@@ -92,7 +92,7 @@ def test_the_adjoint_gives_the_response_to_a_steady_force(kept):
 
 
 def test_gmres_gives_up_on_the_factors_of_stokes_flow_where_convection_is_strong():
-    flow, factors = cube(3), KeptFactors()
+    flow, factors = cube(3), FactorCache()
     state = steady_state(flow, 1 / 300)
     steady_state(flow, 1e3, factors=factors)
     adjoint, _ = adjoint_state(flow, state, flow.mass(state.velocity), factors=factors)

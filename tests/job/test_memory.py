@@ -7,7 +7,7 @@ import pytest
 from stabcol.config import load_config
 from stabcol.core import memory
 from stabcol.core.errors import InputError
-from stabcol.job import resources
+from stabcol.job import memory as resources
 from stabcol.job.memory import rank_limit
 from stabcol.job.problem import build_problem, make_mesh
 from tests.support import STEP, run, write_config

@@ -10,7 +10,7 @@ import pytest
 from petsc4py import PETSc
 
 from stabcol.core.errors import InputError
-from stabcol.job.build import check_build
+from stabcol.job.startup import check_build
 from tests.support import ROOT, assert_refused, environment, python, write_config
 
 SMALL = {"mesh": {"geometry": "step", "level": 4}, "viscosity": 0.1, "spectrum": {"count": 1}}

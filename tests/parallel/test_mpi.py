@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stabcol.report.result import load_result
-from tests.studies.collocation.test_collocate import node_values
+from tests.studies.collocate.test_collocate import node_values
 from tests.support import OBSTACLE, assert_refused, python, run, write_config
 
 SMALL = {
@@ -66,7 +66,7 @@ def test_a_failure_on_one_rank_ends_the_job(tmp_path):
     script.write_text(
         "from mpi4py import MPI\n"
         "from stabcol import cli\n"
-        "from stabcol.eigen.follow import Follower\n"
+        "from stabcol.eigen.perturbed import Follower\n"
         "def fail(*_): raise MemoryError\n"
         "if MPI.COMM_WORLD.rank == 1: Follower.by_series = fail\n"
         "cli.main('collocate')\n"

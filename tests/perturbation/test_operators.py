@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from stabcol.flow.compiler import compile_form
 from stabcol.flow.forms import assemble_matrix
 from stabcol.parallel.linalg import local_rows
-from stabcol.perturbation.forms import curl, elementwise_form
-from stabcol.perturbation.operators import Perturbation
+from stabcol.perturbation.operators import Perturbation, curl, elementwise_form
 from tests.support import benchmark
 
 

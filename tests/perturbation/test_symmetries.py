@@ -12,9 +12,8 @@ from stabcol.flow.compiler import compile_form
 from stabcol.flow.forms import assemble_matrix, assemble_vector
 from stabcol.job.problem import potential_at_vertices
 from stabcol.parallel.linalg import local_rows
-from stabcol.perturbation.forms import curl, elementwise_form
-from stabcol.perturbation.operators import Perturbation
-from stabcol.studies.collocation.randomness import covariance, random_field
+from stabcol.perturbation.operators import Perturbation, curl, elementwise_form
+from stabcol.studies.collocate.randomness import covariance, random_field
 from tests.families.lattices import Steady, lattice
 from tests.support import dense, rectangle
 

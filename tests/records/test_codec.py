@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from stabcol.records.codec import decode, encode, inline, nullable
 from stabcol.records.collocation import Margin, MarginSize
-from stabcol.records.experiment import Origin, Point, StoredWorst
 from stabcol.records.summary import Summary
+from stabcol.records.transient import Origin, SamplePoint, StoredWorst
 
 reals = st.floats(allow_nan=False, allow_infinity=False)
 
@@ -32,7 +32,7 @@ class Sample:
 sizes = st.none() | st.builds(MarginSize, reals, reals, st.booleans())
 margins = st.none() | st.builds(Margin, reals, st.none() | reals, sizes)
 values = st.lists(st.builds(complex, reals, reals), max_size=3).map(tuple)
-points = st.builds(Point, st.lists(reals, max_size=3).map(tuple), st.none() | st.integers())
+points = st.builds(SamplePoint, st.lists(reals, max_size=3).map(tuple), st.none() | st.integers())
 origins = st.builds(
     Origin, reals, st.none() | points, st.none() | st.builds(StoredWorst, reals, reals)
 )

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stabcol.stepping.growth import fit_growth
-from stabcol.stepping.outcome import judge
+from stabcol.stepping.outcome import fit_growth, judge
 
 EVEN, RUNAWAY = np.full(600, 0.1), np.geomspace(0.1, 1e13, 100)
 NOISE = np.random.default_rng(0).standard_normal(600)

@@ -11,7 +11,7 @@ from stabcol.core.errors import SolverError
 from stabcol.spectrum import spectrum
 from stabcol.store.xdmf import read_fields
 from stabcol.transient import transient
-from tests.studies.collocation.test_collocate import node_values
+from tests.studies.collocate.test_collocate import node_values
 from tests.support import ROOT, box, dense_eigenvalues, example, rectangle, solve, study, walls
 
 LID = walls(top={"velocity": ["4*x*(1 - x)", 0]})

@@ -7,15 +7,12 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import truncnorm
 
-from stabcol.surrogate.adaptive import next_indices
 from stabcol.surrogate.distribution import draw
 from stabcol.surrogate.eigenvalue import Surrogate
-from stabcol.surrogate.grid import SparseGrid, total_level
-from stabcol.surrogate.margin import stability_margin
+from stabcol.surrogate.extremes import local_maxima, stability_margin, tail_probability
+from stabcol.surrogate.grid import SparseGrid, next_indices, total_level
 from stabcol.surrogate.polynomial import Polynomial
-from stabcol.surrogate.rare import tail_probability
 from stabcol.surrogate.sobol import sobol_indices
-from stabcol.surrogate.worst import local_maxima
 
 XI = truncnorm(-3, 3)
 

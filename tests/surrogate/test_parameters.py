@@ -8,8 +8,8 @@ from scipy.stats import kstest
 
 from stabcol.surrogate.distribution import draw, stream, variance
 from stabcol.surrogate.eigenvalue import Surrogate
+from stabcol.surrogate.extremes import stability_margin
 from stabcol.surrogate.grid import SparseGrid, total_level
-from stabcol.surrogate.margin import stability_margin
 from stabcol.surrogate.parameters import Range, coordinates, joint_polynomial
 from stabcol.surrogate.polynomial import Polynomial
 from stabcol.surrogate.sobol import sobol_indices

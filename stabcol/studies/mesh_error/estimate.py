@@ -23,10 +23,17 @@ from stabcol.mesh.refinement import Refinement, refine
 from stabcol.parallel.linalg import destroying, total
 from stabcol.perturbation.operators import Perturbation
 from stabcol.records.doubt import RATIO, Estimate, MeshDoubt
-from stabcol.studies.mesh_error.matching import Match, NoMatchError, matching
+from stabcol.studies.mesh_error.indicators import mode_shares, steady_shares
+from stabcol.studies.mesh_error.matching import (
+    Listed,
+    Match,
+    NoMatchError,
+    Search,
+    matching,
+    rival,
+    threatens,
+)
 from stabcol.studies.mesh_error.neighbour import Neighbour, neighbour
-from stabcol.studies.mesh_error.rivals import Listed, Search, rival, threatens
-from stabcol.studies.mesh_error.sources import mode_shares, steady_shares
 
 _CHEAP_SEARCH = {2: 40_000, 3: 8_000}  # unknowns of the split mesh, by dimension
 _WELL_MATCHED = 0.98

@@ -14,7 +14,7 @@ from stabcol.families.family import Families
 from stabcol.flow.boundaries import node_conditions
 from stabcol.flow.compiler import compile_form
 from stabcol.flow.forms import assemble_vector
-from stabcol.flow.kept import KeptFactors
+from stabcol.flow.krylov import FactorCache
 from stabcol.flow.model import Flow
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.spaces import assign
@@ -50,7 +50,7 @@ def neighbour(
 ) -> Iterator[Neighbour]:
     """The steady flow on `mesh`, from the field `start` at its nodes. Collective."""
     flow = _flow_on(comm, config, problem, mesh)
-    families, factors = Families(flow), KeptFactors()
+    families, factors = Families(flow), FactorCache()
     with destroying(factors, families, flow):
         carried = flow.spaces.vector(start)
         velocity, pressure = _settle(flow, viscosity, carried, factors)
@@ -81,7 +81,7 @@ def _flow_on(comm: MPI.Comm, config: Config, problem: Problem, mesh: Mesh) -> Fl
 
 
 def _settle(
-    flow: Flow, viscosity: float, carried: Array, factors: KeptFactors
+    flow: Flow, viscosity: float, carried: Array, factors: FactorCache
 ) -> tuple[Array, Array]:
     """The chord method: so near a solution, one Jacobian serves every step."""
     velocity = flow.constraints.free_part(carried) + flow.boundary_velocity

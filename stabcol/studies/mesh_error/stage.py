@@ -14,8 +14,8 @@ from stabcol.core import limits
 from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
 from stabcol.eigen.pencil import Pencil
-from stabcol.eigen.rightmost import rightmost
-from stabcol.job import resources
+from stabcol.eigen.search.rightmost import rightmost
+from stabcol.job import memory
 from stabcol.job.case import Case
 from stabcol.job.memory import rank_limit
 from stabcol.job.problem import Problem
@@ -27,13 +27,11 @@ from stabcol.records.summary import CaseResult
 from stabcol.store.files import load_arrays, read_record, write_json
 from stabcol.store.surrogates import load_case
 from stabcol.store.xdmf import write_fields
-from stabcol.studies.mesh_error.chances import with_range
 from stabcol.studies.mesh_error.estimate import Estimator, Known, Shares
-from stabcol.studies.stability.base import BaseFlow, base_flow
-from stabcol.studies.stability.merged import Survey
-from stabcol.studies.stability.search import RESIDUAL
-from stabcol.studies.stability.survey import Surveyor
-from stabcol.studies.stability.sweep import stored_result
+from stabcol.studies.mesh_error.ranges import with_range
+from stabcol.studies.spectrum.cases import BaseFlow, base_flow, stored_result
+from stabcol.studies.spectrum.search import RESIDUAL
+from stabcol.studies.spectrum.survey import Survey, Surveyor
 
 
 def add_mesh_errors(job: Job, surveyor: Surveyor) -> None:
@@ -103,7 +101,7 @@ class MeshErrorStage:
     def _need(self, result: CaseResult, ranks: int, *, searching: bool = False) -> float:
         mesh, families = self.problem.mesh, result.families
         is_steady = len(families) < 2 and not result.leading.imag and not searching
-        return resources.split_bytes(
+        return memory.split_bytes(
             mesh, ranks, oscillating=not is_steady, waves=any(one.wavenumber for one in families)
         )
 

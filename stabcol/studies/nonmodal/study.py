@@ -1,20 +1,39 @@
-"""The non-modal study at one viscosity, in the family of the rightmost eigenvalue."""
+"""The non-modal study at one viscosity, in the family of the rightmost eigenvalue.
 
+The non-modal measures of one case (docs/method.md, section 10). Collective on the team.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from stabcol.config.spectrum import NonmodalConfig
+from stabcol.core.errors import InputError
+from stabcol.eigen.gains import least_epsilon, projected_operator, resolvent_gain
+from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.search.rightmost import Spectrum
+from stabcol.families.family import Family
 from stabcol.job.case import Case
-from stabcol.records.nonmodal import Nonmodal
+from stabcol.parallel.groups import wait
+from stabcol.records.nonmodal import FrequencyResponse, Nonmodal, Projection, TransientGrowth
 from stabcol.records.summary import CaseResult
-from stabcol.studies.collocation.study import CollocationStudy
-from stabcol.studies.nonmodal.amplification import (
-    frequency_response,
-    pseudospectra,
-    transient_growth,
-)
-from stabcol.studies.stability.base import BaseFlow
-from stabcol.studies.stability.fields import write_flow_and_modes
-from stabcol.studies.stability.survey import Surveyor
+from stabcol.stepping.optimal import TIME_ERROR, optimal_growth
+from stabcol.store.files import load_arrays, save_arrays
+from stabcol.store.xdmf import write_fields
+from stabcol.studies.collocate.study import CollocationStudy
+from stabcol.studies.spectrum.cases import BaseFlow
+from stabcol.studies.spectrum.fields import write_flow_and_modes
+from stabcol.studies.spectrum.survey import Surveyor
+
+_RUNGS = 9  # of the ladder of times, each twice the last
+_REFINEMENTS = 3  # of the peak
+_LARGEST_EXPONENT = 100  # of the leading mode's energy
+_MOST_STEPS = 10**5
+_FREQUENCIES = 16
+_POINTS = 61  # per side of a picture of the pseudospectra
 
 
 @dataclass(frozen=True)
@@ -54,3 +73,149 @@ def _close_radius(result: CaseResult) -> float:
     if result.collocation:
         return 1.5 * max(one.spread.max_deviation for one in result.collocation.sigmas)
     return 2 * abs(result.leading.real)
+
+
+def transient_growth(
+    case: Case, family: Family, pencil: Pencil, leading: complex, given: Sequence[float] | None
+) -> tuple[TransientGrowth, list[str]]:
+    """At the given times, or at doubling ones until G has peaked, and then at the peak."""
+    spaces, found = family.spaces, dict[float, dict[str, Any]]()
+
+    def solve(time: float) -> dict[str, Any]:
+        case.say(f"optimal growth to t = {time:.4g}")
+        near = found[min(found, key=lambda t: abs(np.log(t / time)))] if found else None
+        dt, guess = (
+            (near["dt"], spaces.vector(near["initial"])) if near else (0.5 / pencil.rate, None)
+        )
+        growth = optimal_growth(pencil, time, max(dt, 0.05 / pencil.rate), guess)
+        fields = {"initial": spaces.field(growth.initial), "final": spaces.field(growth.final)}
+        return {**vars(growth), **fields, "time": time}
+
+    def add(time: float) -> float:
+        one = case.stored(f"growth-{len(found) + 1}", partial(solve, time))
+        found[float(one["time"])] = one
+        return float(one["gain"])
+
+    longest = min(_MOST_STEPS / pencil.rate, _LARGEST_EXPONENT / (2 * abs(leading.real) or 1e-300))
+    if times := sorted(set(given or [])):
+        if times[-1] > longest:
+            raise InputError(
+                f"nonmodal.times: on this flow the limit is {longest:.3g}. Lower them."
+            )
+        for time in times:
+            add(time)
+    else:
+        times, gains = [0.0], [1.0]
+        while (
+            len(times) <= _RUNGS
+            and 2 * times[-1] <= longest
+            and (len(times) < 4 or gains[-1] > gains[-2])
+        ):
+            times.append(2 * times[-1] or min(1 / pencil.rate, longest))
+            gains.append(add(times[-1]))
+        for _ in range(_REFINEMENTS):
+            if time := _peak({0.0: 1.0} | {t: float(one["gain"]) for t, one in found.items()}):
+                add(time)
+
+    rows = [found[time] for time in sorted(found)]
+    best = max(rows, key=lambda one: one["gain"])
+    if case.writes:
+        steps = (
+            (one["time"], {name: family.kind.physical(one[name]) for name in ("initial", "final")})
+            for one in rows
+        )
+        write_fields(case.folder / "optimal_growth", spaces.mesh, steps)
+    summary = TransientGrowth(
+        times=tuple(one["time"] for one in rows),
+        gains=tuple(one["gain"] for one in rows),
+        errors=tuple(one["error"] for one in rows),
+        peak_time=best["time"],
+        peak_gain=best["gain"],
+        peak_energies=tuple(best["energies"]),
+    )
+    rough = [
+        f"{one['time']:.4g}" for one in rows if not (one["converged"] and one["error"] < TIME_ERROR)
+    ]
+    return summary, [f"G(t) has not converged at t = {', '.join(rough)}."] if rough else []
+
+
+def _peak(gains: dict[float, float]) -> float:
+    """From a parabola through the best time and its neighbours; 0 if that tells nothing new."""
+    times, logs = np.array(sorted((time, np.log(gain)) for time, gain in gains.items())).T
+    if not 0 < (top := int(logs.argmax())) < len(times) - 1:
+        return 0.0
+    a, b, _ = np.polyfit(times[top - 1 : top + 2], logs[top - 1 : top + 2], 2)
+    peak = float(-b / (2 * a))
+    return peak if np.abs(times - peak).min() > 0.01 * peak else 0.0
+
+
+def frequency_response(
+    case: Case, family: Family, pencil: Pencil, spectrum: Spectrum, given: Sequence[float] | None
+) -> tuple[FrequencyResponse, list[str]]:
+    """The groups share out the frequencies."""
+    team, spaces, resonances = case.team, family.spaces, spectrum.values[:3].imag
+    top = 1.5 * max(pencil.rate, abs(resonances[0]))
+    even = np.linspace(0, top, _FREQUENCIES)
+    even = even if pencil.is_real else np.r_[-even[:0:-1], even]
+    resonances = resonances[np.abs(resonances) < top]
+    apart = np.abs(even[:, None] - resonances).min(axis=1) > 1e-3 * top
+    usual = np.r_[even[apart], resonances]
+    frequencies = np.unique(given or usual)
+    paths = [case.checkpoint / f"resolvent-{n + 1}.h5" for n in range(len(frequencies))]
+
+    def solve(frequency: float) -> dict[str, Any]:
+        gain = resolvent_gain(pencil, frequency)
+        fields = {"forcing": spaces.field(gain.source), "response": spaces.field(gain.image)}
+        return {"gain": gain.norm, "converged": gain.converged, **fields}
+
+    own = range(len(paths))[team.share(len(paths))]
+    with case.progress.bar(case.label("resolvent gain"), len(own)) as advance:
+        for n in own:
+            case.alone.stored(paths[n].stem, partial(solve, frequencies[n]))
+            advance()
+    wait(team.comm)
+    gains, converged = np.array([(a["gain"], a["converged"]) for a in map(load_arrays, paths)]).T
+    if case.writes:
+        names = ("forcing", "response")
+        steps = (
+            {name: family.kind.physical(a[name]).astype(complex) for name in names}
+            for a in map(load_arrays, paths)
+        )
+        write_fields(case.folder / "resolvent", spaces.mesh, zip(frequencies, steps, strict=True))
+    summary = FrequencyResponse(
+        tuple(frequencies), tuple(gains), frequencies[gains.argmax()], gains.max()
+    )
+    rough = ", ".join(f"{frequency:.4g}" for frequency in frequencies[converged == 0])
+    return summary, [f"The resolvent gain has not converged at ω = {rough}."] if rough else []
+
+
+def pseudospectra(
+    case: Case, pencil: Pencil, spectrum: Spectrum, frequencies: Sequence[float], radius: float
+) -> Projection:
+    """Write pseudospectra.h5: a wide view, and a close one of this `radius` around the first λ.
+
+    The result gives the projected resolvent's norm at the frequencies, from half the subspace and
+    from all of it. Both rise towards the true gain.
+    """
+    values = spectrum.values
+    operator = case.stored("projection", lambda: {"H": projected_operator(pencil, spectrum.modes)})[
+        "H"
+    ]
+    size = operator.shape[1]
+    if case.writes:
+        span = max(np.ptp(values.real), 0.05 * pencil.rate)
+        height = 1.2 * max(np.abs(values.imag).max(), span)
+        side = np.linspace(-1, 1, _POINTS)
+        wide = np.linspace(values[-1].real, max(values[0].real, 0) + span / 2, _POINTS)
+        views = {
+            "wide": wide + 1j * height * ((1 + side) / 2 if pencil.is_real else side)[:, None],
+            "close": values[0] + radius * (side + 1j * side[:, None]),
+        }
+        arrays = {f"{name}_epsilon": least_epsilon(operator, z) for name, z in views.items()}
+        arrays |= {f"{name}_points": z for name, z in views.items()}
+        save_arrays(
+            case.folder / "pseudospectra.h5", arrays | {"operator": operator, "eigenvalues": values}
+        )
+    dimensions, points = (max(1, size // 2), size), 1j * np.array(frequencies)
+    gains = (tuple(1 / least_epsilon(operator[:, :k], points)) for k in dimensions)
+    return Projection(dimensions, tuple(gains))

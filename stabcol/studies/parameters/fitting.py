@@ -8,16 +8,15 @@ import numpy as np
 
 from stabcol.config.collocation import CollocationConfig
 from stabcol.core.arrays import Array
-from stabcol.eigen.follow import Solution
+from stabcol.eigen.perturbed import Solution
 from stabcol.job.case import Case
 from stabcol.parallel.groups import on_root
-from stabcol.studies.collocation.fitting import Fit
+from stabcol.studies.collocate.fitting import Fit
 from stabcol.studies.parameters.box import most_nodes
-from stabcol.studies.parameters.solves import PointSolves
-from stabcol.surrogate.adaptive import next_indices
+from stabcol.studies.parameters.nodes import PointSolves
 from stabcol.surrogate.distribution import draw, stream, variance
 from stabcol.surrogate.eigenvalue import rightmost_of
-from stabcol.surrogate.grid import Key, SparseGrid, new_nodes
+from stabcol.surrogate.grid import Key, SparseGrid, new_nodes, next_indices
 from stabcol.surrogate.parameters import coordinates, joint_polynomial
 from stabcol.surrogate.polynomial import Polynomial
 

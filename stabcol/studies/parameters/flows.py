@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from stabcol.continuation.branch import ContinuationPoint, fold_near, walk
 from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
 from stabcol.families.kinds import Kind
-from stabcol.flow.branch import Station, walk
-from stabcol.flow.fold import fold_near
 from stabcol.flow.model import Flow
 from stabcol.job.case import Case
 from stabcol.job.variation import Variant, Variation
 from stabcol.studies.parameters.box import place
-from stabcol.studies.stability.base import BaseFlow
+from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.surrogate.distribution import BOUND
 from stabcol.surrogate.parameters import Range, values_at
 
@@ -29,7 +28,7 @@ _SHORT_WAY = 10  # the most that a whole change of the flow counts for, in ways 
 
 
 @dataclass(frozen=True)
-class Point:
+class NodeFlow:
     """It lasts until the next one is made."""
 
     variant: Variant
@@ -58,7 +57,7 @@ class Flows:
         self, case: Case, variation: Variation, ranges: Sequence[Range], base: BaseFlow
     ) -> None:
         self.variation, self.ranges, self.base, self._case = variation, ranges, base, case
-        self._last: tuple[bytes, Point] | None = None
+        self._last: tuple[bytes, NodeFlow] | None = None
 
         def tangents() -> dict[str, Any]:
             nudged = (self._walk(x, None, 50) for x in NUDGE * np.eye(len(ranges)))
@@ -74,7 +73,7 @@ class Flows:
     def place(self, x: Array) -> str:
         return place(values_at(self.ranges, x))
 
-    def at(self, x: Array, *, keep: bool = False) -> Point:
+    def at(self, x: Array, *, keep: bool = False) -> NodeFlow:
         """If it is to be kept, it is stored for all groups."""
         if not self._last or self._last[0] != x.tobytes():
             self._last = None
@@ -86,18 +85,18 @@ class Flows:
             self._last = x.tobytes(), self._point(x, velocity)
         return self._last[1]
 
-    def nudged(self, index: int) -> Point:
+    def nudged(self, index: int) -> NodeFlow:
         """Where one coordinate is NUDGE. It takes no solve."""
         self._last = None
         velocity = self.base.fields["velocity"] + NUDGE * self._tangents[index]
         return self._point(NUDGE * np.eye(len(self.ranges))[index], velocity)
 
-    def _point(self, x: Array, velocity: Array) -> Point:
+    def _point(self, x: Array, velocity: Array) -> NodeFlow:
         variant = (
             self.variation.at(values_at(self.ranges, x)) if x.any() else self.variation.central
         )
         viscosity = variant.config.viscosity[self._case.place]
-        return Point(
+        return NodeFlow(
             variant, viscosity, variant.flow.spaces.vector(velocity), self.base.scales.rate
         )
 
@@ -114,7 +113,9 @@ class Flows:
 
     def _walk(self, x: Array, tangent: Array | None, unit: float) -> Array:
         fields, flows, factors = self.base.fields, partial(self._on_ray, x), self.variation.factors
-        centre = Station(0, fields["velocity"], fields["pressure"], self.base.residual, tangent)
+        centre = ContinuationPoint(
+            0, fields["velocity"], fields["pressure"], self.base.residual, tangent
+        )
         if (last := walk(flows, centre, 1, unit, factors)).parameter == 1:
             return last.velocity
         if fold := fold_near(flows, last, unit, factors):

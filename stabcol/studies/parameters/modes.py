@@ -1,21 +1,35 @@
-"""A cluster's modes in a nearby pencil: by the central factorisations, or else by SLEPc."""
+"""A cluster's modes in a nearby pencil: by the central factorisations, or else by SLEPc.
+
+Carrying eigenpairs from one point of the parameters' box to another. Collective on the group.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
-from stabcol.eigen.branches import Resolvents, with_adjoints
-from stabcol.eigen.cluster import ROUNDING, Cluster, eigenvector_condition
-from stabcol.eigen.direct import continued
+from stabcol.eigen.clusters import (
+    ROUNDING,
+    Cluster,
+    Resolvents,
+    eigenvector_condition,
+    with_adjoints,
+)
 from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.shift_invert import continued, nearest
+from stabcol.families.kinds import Kind
 from stabcol.parallel.linalg import destroying, inner, norms, orthonormal
+from stabcol.studies.parameters.candidates import SAME, TIE
+from stabcol.studies.parameters.flows import Flows
 
 _MOST_ITERATIONS = 25
 _SLOWEST = 0.7  # the ratio of two steps
 _ALIKE, _SURELY_ALIKE = 0.8, 0.98  # cosines of the angle between two sets of modes
 _NEAR = 0.35  # of the distance to the next eigenvalue
+
+_SHORTEST = 1 / 100  # of the way
 
 
 @dataclass(frozen=True)
@@ -101,3 +115,52 @@ def in_central_basis(
     condition = norms(pencil.comm, central * pencil.weights).max()
     error = condition * residual * (np.abs(values).max() + pencil.rate) + ROUNDING * pencil.rate
     return Modes(mixing * values @ inverse, inverse.T @ modes, left, float(error), "slepc")
+
+
+def along(
+    flows: Flows, kind: Kind, way: tuple[Array, Array], values: Array, modes: Array, spacing: float
+) -> tuple[float, Array, Array]:
+    """In short steps from one point to another: the share reached, and the eigenpairs there."""
+    share, step, slope = 0.0, 0.5, 0.0
+    while share < 1 and step >= _SHORTEST:
+        aim = min(share + step, 1)
+        with flows.at((1 - aim) * way[0] + aim * way[1]).pencil(kind) as (family, pencil):
+            guesses = values + (aim - share) * slope
+            if found := matched(pencil, guesses, family.spaces.vectors(modes), spacing):
+                slope = (found[0].mean() - values.mean()) / (aim - share)
+                step, share = 1.5 * (aim - share), aim
+                values, modes = found[0], family.spaces.fields(found[1])
+            else:
+                step = (aim - share) / 2
+    return share, values, modes
+
+
+def at_centre(flows: Flows, kind: Kind, x: Array, values: Array, modes: Array) -> dict[str, Any]:
+    """The `values` and `modes` that eigenpairs at x have at the centre; nothing if lost."""
+    share, values, modes = along(flows, kind, (x, 0 * x), values, modes, 0)
+    return {"values": values, "modes": modes} if share == 1 else {}
+
+
+def with_neighbour(flows: Flows, kind: Kind, x: Array, values: Array) -> dict[str, Any]:
+    """`at_centre` for these eigenvalues, together with the one that they meet at x."""
+    with flows.at(x).pencil(kind) as (family, pencil):
+        try:
+            parts = [_around(pencil, value, 2 * len(values) + 2) for value in values]
+        except SolverError:
+            return {}
+        found, modes = map(np.concatenate, zip(*parts, strict=True))
+        gaps = np.abs(found[:, None] - values)
+        own, distances = gaps.argmin(axis=0), gaps.min(axis=1)
+        is_other = distances > max(SAME * pencil.rate, 2 * distances[own].max())
+        # Modes that are about to merge are nearly parallel. One that only passes by is not.
+        cosines = np.abs(inner(pencil.comm, modes.conj(), pencil.mass(modes[own]))).max(axis=1)
+        scores = (cosines**2 + 1e-3) / np.where(is_other, distances, np.inf)
+        rows = [*own, pencil.comm.bcast(scores.argmax())]
+        fields = family.spaces.fields(modes[rows])
+    return at_centre(flows, kind, x, found[rows], fields) if is_other.any() else {}
+
+
+def _around(pencil: Pencil, value: complex, count: int) -> tuple[Array, Array]:
+    shift = (value if value.imag else value.real) + TIE * pencil.rate
+    with destroying(solver := pencil.factorised(shift)):
+        return nearest(pencil, solver, shift, count, pencil.random(1, seed=0)[0])

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.records.collocation import FIELD, AtSigma, Chance, Source
-from stabcol.studies.collocation.fitting import Fit
-from stabcol.studies.parameters.tracks import SAME
+from stabcol.records.collocation import FIELD, AtSigma, Probability, Source
+from stabcol.studies.collocate.fitting import Fit
+from stabcol.studies.parameters.candidates import SAME
 from stabcol.surrogate.distribution import BOUND, draw, stream
 from stabcol.surrogate.eigenvalue import Surrogate
 from stabcol.surrogate.sampling import Tally
@@ -22,7 +22,7 @@ def with_sources(one: AtSigma, fit: Fit, counts: Tally, seed: int, has_gaps: boo
     """The field counts as one source. Where the branches have gaps, no box is called stable."""
     surrogate = fit.surrogate
     if has_gaps and one.chance.probability_method == "stable box":
-        one = replace(one, chance=Chance(0.0, counts.probability_error, "sampling"))
+        one = replace(one, chance=Probability(0.0, counts.probability_error, "sampling"))
     names = [FIELD] * bool(surrogate.modes) + list(surrogate.parameters)
     groups = np.maximum(np.arange(surrogate.variables) - max(surrogate.modes - 1, 0), 0)
     first, total = sobol_indices(surrogate, seed, groups)

@@ -1,26 +1,204 @@
-"""Collocation over uncertain parameters at one viscosity (docs/parameters.md)."""
+"""The nodes, searches and statistics for one choice of branches. Collective on the team.
 
+Collocation over uncertain parameters at one viscosity (docs/parameters.md).
+"""
+
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Self
 
+import numpy as np
+
+from stabcol.config.collocation import CollocationConfig
+from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
+from stabcol.eigen.clusters import Branches, Cluster
+from stabcol.eigen.perturbed import Solution
 from stabcol.job.case import Case
 from stabcol.job.run import Job
 from stabcol.parallel.groups import on_root
+from stabcol.records.collocation import Margin, Varied
 from stabcol.records.summary import CaseResult
-from stabcol.studies.collocation.study import CollocationStudy, Findings
+from stabcol.studies.collocate import fitting, statistics
+from stabcol.studies.collocate.fitting import Fit
+from stabcol.studies.collocate.nodes import Followers, Solves, follow
+from stabcol.studies.collocate.study import Centre, CollocationStudy, Findings
 from stabcol.studies.parameters import box
-from stabcol.studies.parameters.attempt import Attempt
+from stabcol.studies.parameters.candidates import (
+    SAME,
+    BranchSet,
+    Candidates,
+    RetryState,
+    choose_branch_sets,
+    reach,
+)
+from stabcol.studies.parameters.fitting import Fitter
 from stabcol.studies.parameters.flows import Flows
-from stabcol.studies.parameters.pools import Pools
-from stabcol.studies.parameters.surveys import Surveys
-from stabcol.studies.parameters.tracks import Lessons, choose_tracks
-from stabcol.studies.stability.base import BaseFlow
-from stabcol.studies.stability.merged import Survey
-from stabcol.studies.stability.survey import Opened
+from stabcol.studies.parameters.nodes import LostBranchError, NodeSolver, PointSolves
+from stabcol.studies.parameters.sources import crossings, with_sources
+from stabcol.studies.parameters.surveys import (
+    Sighting,
+    Surveys,
+    after_loss,
+    after_sightings,
+    search_warnings,
+)
+from stabcol.studies.spectrum.cases import BaseFlow
+from stabcol.studies.spectrum.survey import Opened, Survey
+from stabcol.surrogate.eigenvalue import Surrogate, rightmost_of
+from stabcol.surrogate.polynomial import Polynomial
+
+_TOLERANCE = 1e-5  # of the first eigenvalue's reach,
+_TOLERANCES = 2e-10, 1e-7  # but between these, times the rate
 
 _MOST_ATTEMPTS = 12
+
+
+@dataclass(frozen=True)
+class Attempt:
+    case: Case  # with a checkpoint of its own
+    settings: CollocationConfig
+    centre: Centre
+    candidates: Candidates
+    surveys: Surveys
+    tracks: Sequence[BranchSet]
+
+    @property
+    def _rate(self) -> float:
+        return self.candidates.flows.base.scales.rate
+
+    def run(self, retry: RetryState) -> Findings | RetryState:
+        """The results, or else all that has been learnt for the next attempt."""
+        with ExitStack() as stack:
+            try:
+                return self._run(retry, stack)
+            except LostBranchError as lost:
+                return after_loss(retry, lost, self.surveys, self.tracks, self.candidates.flows)
+
+    def _run(self, retry: RetryState, stack: ExitStack) -> Findings | RetryState:
+        case, settings, ranges = self.case, self.settings, self.candidates.flows.ranges
+        solves = PointSolves(case, solver := self._solver())
+        # The ends come first, since their searches may call for other branches.
+        seen = self._searched(
+            solves,
+            box.ends_to_search(
+                self.tracks[0].first_slopes(self._rate)[0], self.candidates.are_whole
+            ),
+        )
+        if better := after_sightings(
+            retry, self._missed(seen), self.surveys, self.tracks, self._rate
+        ):
+            return better
+        grid = box.first_grid(settings, len(ranges))
+        xi, central = self._at_centre(solver, solves, stack)
+        fits = Fitter(case, settings, solves, central).fit(grid, np.array([one.x for one in seen]))
+        tallies = statistics.tally(case, settings, fits)
+        with case.progress.stage("sensitivity", case.label("worst cases and margin")):
+            sigmas = statistics.per_sigma(case, settings, solves, fits, tallies)
+        worst = max(sigmas, key=lambda one: one.sigma).worst.parameters or {}
+        corner = np.array([[one.coordinate(np.array(worst[one.name])) for one in ranges]]).round(9)
+        if corner.any() and not any(np.allclose(corner, one.x) for one in seen):
+            seen += self._searched(solves, corner)
+        missed = self._missed(seen)
+        if better := after_sightings(retry, missed, self.surveys, self.tracks, self._rate):
+            return better
+
+        with case.progress.stage("sensitivity"):
+            try:
+                margin, warnings = statistics.margin(case, settings, solves, fits, tallies)
+            except LostBranchError:  # at a σ that may be far beyond those asked for
+                margin, warnings = Margin(settings.margin_probability, None), []
+            doubts = [*retry.warnings, *search_warnings(seen, missed)]
+            pairs = list(zip(sigmas, fits, tallies, strict=True))
+            sigmas = on_root(
+                case.team.comm,
+                lambda: tuple(with_sources(*one, settings.seed, bool(doubts)) for one in pairs),
+            )
+            largest = max(fits, key=lambda one: one.size.sigma).surrogate
+            xs = grid.coordinates()
+            leads, passes = crossings(
+                largest,
+                self._names(),
+                np.r_[xs, [one.x for one in seen]],
+                self._rate,
+                settings.seed,
+            )
+        warnings += statistics.surrogate_warnings(settings, solves.tolerance, fits, tallies)
+        if self.centre.field and not retry.joined:  # No search tries the field's rivals.
+            spectra = [self.candidates.open(one.kind).opened.spectrum for one in self.tracks]
+            warnings += statistics.list_warnings(spectra, [one.values for one in self.tracks])
+        spans: dict[str, tuple[float, ...]] = {one.name: (one.low, one.high) for one in ranges}
+        varied = Varied(spans, len(grid), tuple(one.record for one in seen), leads, not doubts)
+        values = np.column_stack([one.value(x) for one, x in zip(ranges, xs.T, strict=True)])
+        nodes = np.block(
+            [[xi, values[[0] * len(xi)]], [np.zeros((len(xs) - 1, xi.shape[1])), values[1:]]]
+        )
+        clusters = [one.values for one in self.tracks]
+        return Findings(nodes, fits, sigmas, margin, clusters, doubts + passes + warnings, varied)
+
+    def _reach(self) -> float:
+        return float(reach(*self.tracks[0].first_slopes(self._rate)))
+
+    def _solver(self) -> NodeSolver:
+        candidates, clusters = self.candidates, []
+        for track in self.tracks:
+            one = candidates.open(track.kind)
+            blocks = map(one.opened.family.spaces.vectors, (track.right, track.left))
+            branches = Branches(track.values, *blocks)
+            clusters.append(Cluster(one.resolvents, branches[:] if track.is_real else branches))
+        tolerance = np.clip(_TOLERANCE * self._reach(), *(self._rate * np.array(_TOLERANCES)))
+        return NodeSolver(
+            candidates.flows, self.tracks, clusters, candidates.perturbation, self.centre.field,
+            self.settings.tolerance or float(tolerance), self.settings.method == "direct",
+        )  # fmt: skip
+
+    def _searched(self, solves: PointSolves, xs: Array) -> list[Sighting]:
+        entries = np.array([node.entries for node in solves.at_nodes(xs, keep=True)])
+        return self.surveys.at(xs, rightmost_of(entries, solves.cluster_sizes, solves.signed))
+
+    def _missed(self, seen: Sequence[Sighting]) -> list[Sighting]:
+        """A neighbouring wavenumber may lead by less than the surrogate's own error."""
+        allowed = self.settings.surrogate_tolerance * self._reach() / 10 + SAME * self._rate
+        return [one for one in seen if one.excess > allowed]
+
+    def _at_centre(
+        self, solver: NodeSolver, solves: PointSolves, stack: ExitStack
+    ) -> tuple[Array, list[Fit]]:
+        """The random field's nodes and surrogates at the central values, for these branches."""
+        case, field, sizes = self.case, self.centre.field, self.centre.sizes
+        if not field:
+            (node,) = solves.at_nodes(np.zeros((1, len(solves.ranges))))
+            constant = Polynomial.of_terms(0, [()], node.entries[None])
+            value, shape = complex(self.tracks[0].values[0]), solves.cluster_sizes
+            surrogate = Surrogate(case.viscosity, 0.0, value, shape, constant, solves.signed)
+            origin = Solution(node.entries, node.error, node.method)
+            return np.zeros((1, 0)), [Fit(sizes[0], [origin], surrogate, 0.0)]
+        followers, reals = [], []
+        pairs = zip(self.tracks, solver.clusters, strict=True)
+        for kind, own in groupby(pairs, key=lambda pair: pair[0].kind):
+            one, given = self.candidates.open(kind), [cluster.branches for _, cluster in own]
+            following = follow(one, solver.perturbation, field, self.centre.sigma, given)
+            followers.append(stack.enter_context(following))
+            reals.append(one.opened.pencil.is_real)
+        grid = fitting.first_grid(self.settings, len(field))
+        case.say(f"{len(field)} modes, {len(grid):,} nodes for {len(sizes)} σ")
+        central = Solves(case, self.settings, Followers(followers, reals), self._rate)
+        # The joint surrogate's checks cover this one too, unless its own are to steer its grid.
+        checks = self.settings.checks if fitting.is_adaptive(self.settings, len(field)) else 1
+        settings = self.settings.model_copy(update={"checks": checks})
+        fits = fitting.fit(case, settings, central, grid, sizes)
+        return grid.coordinates(), fits
+
+    def _names(self) -> list[str]:
+        """Of each branch."""
+        topics = [self.candidates.open(track.kind).opened.case.topic for track in self.tracks]
+        return [
+            f"λ = {value:.4g}{f' ({topic})' * bool(topic)}"
+            for track, topic in zip(self.tracks, topics, strict=True)
+            for value in track.values
+        ]
 
 
 @dataclass(frozen=True)
@@ -39,7 +217,7 @@ class ParameterStudy:
 
     def __call__(self, case: Case, base: BaseFlow, survey: Survey, leader: Opened) -> CaseResult:
         """An attempt that chose the wrong branches leaves a lesson for the next."""
-        common, lessons = self.common, Lessons()
+        common, retry = self.common, RetryState()
         surveyor, perturbation = common.surveyor, common.perturbation
         with common.centre(case, base, survey, leader) as centre, ExitStack() as stack:
             with case.progress.stage("rivals", case.label("the parameters' slopes")):
@@ -50,17 +228,19 @@ class ParameterStudy:
                 flows = Flows(case, variation, box.ranges_of(common.config), base)
             random = perturbation, centre.field, centre.sigma
             opened = {leader.family.kind: centre.first}
-            pools = Pools(case, flows, surveyor, survey, *random, stack, opened)
+            candidates = Candidates(case, flows, surveyor, survey, *random, stack, opened)
             surveys = Surveys(case, flows, surveyor)
             for number in range(1, _MOST_ATTEMPTS + 1):
                 with case.progress.stage("rivals"):
-                    tracks = choose_tracks(pools.gather(lessons), lessons, base.scales.rate)
+                    tracks = choose_branch_sets(candidates.gather(retry), retry, base.scales.rate)
                 case.say(f"following {sum(len(one.values) for one in tracks)} branch(es)")
                 own = case.about(f"branches-{number}", "")
-                attempt = Attempt(own, common.config.collocation, centre, pools, surveys, tracks)
-                if isinstance(found := attempt.run(lessons), Findings):
+                attempt = Attempt(
+                    own, common.config.collocation, centre, candidates, surveys, tracks
+                )
+                if isinstance(found := attempt.run(retry), Findings):
                     return common.conclude(case, base, survey, centre, found)
-                lessons = found
+                retry = found
         raise SolverError(
             "Too many branches meet or take the lead within the parameters' ranges to be "
             "followed. Narrow the ranges."

@@ -1,6 +1,9 @@
-"""Searches of all families away from the central values, for modes that the slopes missed."""
+"""Searches of all families away from the central values, for modes that the slopes missed.
 
-from collections.abc import Callable
+What to follow next time, when a branch was lost or a search found one that was missed.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,18 +11,23 @@ from typing import Any
 import numpy as np
 
 from stabcol.core.arrays import Array
+from stabcol.core.errors import SolverError
 from stabcol.core.progress import Progress
 from stabcol.families.kinds import Kind
 from stabcol.flow.scales import flow_scales
 from stabcol.job.case import Case
 from stabcol.records.collocation import Surveyed
 from stabcol.store.files import load_arrays
+from stabcol.studies.parameters.box import place
+from stabcol.studies.parameters.candidates import SAME, BranchSet, RetryState
 from stabcol.studies.parameters.flows import Flows, name_of
-from stabcol.studies.parameters.solves import Record, Shared
-from stabcol.studies.parameters.tracing import at_centre, with_neighbour
-from stabcol.studies.stability.base import BaseFlow
-from stabcol.studies.stability.survey import Surveyor
+from stabcol.studies.parameters.modes import at_centre, with_neighbour
+from stabcol.studies.parameters.nodes import LostBranchError, Record, Shared
+from stabcol.studies.spectrum.cases import BaseFlow
+from stabcol.studies.spectrum.survey import Surveyor
 from stabcol.surrogate.parameters import values_at
+
+_LARGEST = 5  # eigenvalues in a cluster that may still grow
 
 
 @dataclass(frozen=True)
@@ -103,3 +111,73 @@ class Surveys:
         with self._case.progress.stage("surveys"):
             found = self._case.stored(name, find)
         return [*zip(map(complex, found["values"]), found["modes"], strict=True)] if found else []
+
+
+def after_loss(
+    retry: RetryState,
+    lost: LostBranchError,
+    surveys: Surveys,
+    tracks: Sequence[BranchSet],
+    flows: Flows,
+) -> RetryState:
+    """Most likely it met its nearest neighbour, and the two are smooth together. Collective."""
+    track, rate, where = tracks[lost.track], flows.base.scales.rate, flows.place(lost.x)
+    others, first, kind = track.others(rate), complex(track.values[0]), track.kind
+    if len(track.values) < _LARGEST:
+        for value, mode in surveys.with_partner(kind, lost.x, lost.values):
+            if np.abs(track.values - value).min() > SAME * rate:
+                modes = (*retry.modes, (kind, value, mode))
+                return replace(retry, joined=(*retry.joined, (kind, first, value)), modes=modes)
+        if len(others) and not lost.track:
+            partner = others[np.abs(others[:, None] - lost.values).min(axis=1).argmin()]
+            return replace(retry, joined=(*retry.joined, (kind, first, complex(partner))))
+    story = (
+        f"The branch with λ = {first:.4g} at the central values cannot be followed beyond {where}, "
+        "where it meets others"
+    )
+    if not lost.track:
+        raise SolverError(f"{story}. Narrow the ranges, lower σ, or raise spectrum.count.")
+    return replace(
+        retry,
+        dropped=(*retry.dropped, *((track.kind, complex(value)) for value in track.values)),
+        warnings=(*retry.warnings, f"{story}. It is left out, though it may lead somewhere."),
+    )
+
+
+def after_sightings(
+    retry: RetryState,
+    missed: Sequence[Sighting],
+    surveys: Surveys,
+    tracks: Sequence[BranchSet],
+    rate: float,
+) -> RetryState | None:
+    """None if no new branch can be traced back to the central values. Collective on the team."""
+    known = [(track.kind, value) for track in tracks for value in track.values]
+    known += [*retry.dropped, *retry.wanted]
+    found = None
+    for seen in missed:
+        for value, mode in surveys.traced(seen):
+            if not any(kind == seen.kind and abs(v - value) < SAME * rate for kind, v in known):
+                known.append((seen.kind, value))
+                modes = (*retry.modes, (seen.kind, value, mode))
+                found = retry = replace(retry, wanted=(*retry.wanted, known[-1]), modes=modes)
+    return found
+
+
+def search_warnings(sightings: Sequence[Sighting], missed: Sequence[Sighting]) -> list[str]:
+    warnings = []
+    if missed:
+        seen = max(missed, key=lambda one: one.record.eigenvalue.real)
+        family = f" ({seen.label})" if seen.label else ""
+        warnings.append(
+            f"At {place(seen.record.parameters)} a mode{family} with λ = "
+            f"{seen.record.eigenvalue:.4g} leads, and could not be followed from the central "
+            "values. The statistics leave it out, so they understate Re λ. Narrow the ranges, or "
+            "centre them nearer to that point."
+        )
+    if unsure := [one.record for one in sightings if not one.record.complete]:
+        warnings.append(
+            f"At {place(unsure[0].parameters)} the search could not rule out a growing mode "
+            "besides those followed."
+        )
+    return warnings

@@ -9,8 +9,8 @@ from stabcol.spectrum import spectrum
 from stabcol.studies.mesh_error import estimate
 from stabcol.transient import transient
 from tests.flows import quick_meshes  # noqa: F401
+from tests.studies.critical.test_critical import four_lids, two_lids
 from tests.studies.mesh_error.test_stage import CAVITY, first, last_line
-from tests.studies.onset.test_critical import four_lids, two_lids
 from tests.support import study
 
 ONE = {"spectrum": {"count": 1}, "mesh_error": True}

@@ -7,8 +7,8 @@ import pytest
 from scipy.special import jn_zeros
 
 from stabcol.config import load_config
-from stabcol.eigen.near import near
-from stabcol.eigen.rightmost import rightmost
+from stabcol.eigen.search.rightmost import rightmost
+from stabcol.eigen.search.targeted import near
 from stabcol.families.gradient import flow_gradient
 from stabcol.families.kinds import Kind
 from stabcol.mesh.refinement import refined

@@ -9,8 +9,8 @@ from stabcol import InputError, SolverError, load_config, load_result
 from stabcol.advice.check import check
 from stabcol.collocate import collocate
 from stabcol.critical import critical
-from stabcol.eigen import rightmost
-from stabcol.job import resources
+from stabcol.eigen.search import rightmost
+from stabcol.job import memory
 from stabcol.report.plots.scenes import scenes
 from stabcol.report.result import records
 from stabcol.spectrum import spectrum
@@ -188,7 +188,7 @@ def test_auto_says_when_memory_is_short_and_true_goes_on(tmp_path, monkeypatch, 
 def test_check_gives_the_memory_and_true_is_refused_where_it_cannot_fit(tmp_path, monkeypatch):
     config = load_config(CAVITY | {"mesh": rectangle(nx=40, ny=40), "output": tmp_path})
     assert re.search(r"mesh error: about 0.\d+ GB.*: it fits", check(config))
-    monkeypatch.setattr(resources, "host_limit", lambda: 2e8)
+    monkeypatch.setattr(memory, "host_limit", lambda: 2e8)
     assert "will be skipped" in check(config)
     for command in (check, spectrum):
         with pytest.raises(InputError, match=r"mesh_error: .* Write auto or false"):

@@ -6,9 +6,8 @@ import scipy.linalg
 
 from stabcol.nonmodal import nonmodal
 from stabcol.report.result import load_result
-from stabcol.stepping.driver import integrate
 from stabcol.stepping.oseen import OseenSolver
-from stabcol.stepping.rule import Forcing, Rule, Settings, initial_state
+from stabcol.stepping.trapezoidal import Forcing, Rule, Settings, initial_state, integrate
 from stabcol.store.files import load_arrays
 from stabcol.store.xdmf import read_fields
 from tests.support import dense_system, rectangle, run, solve, study, walls, write_config

@@ -15,7 +15,7 @@ from stabcol.parallel.linalg import destroying
 from stabcol.perturbation.operators import Perturbation
 from stabcol.report.plots.budget import budget
 from stabcol.report.result import records
-from stabcol.studies.collocation.randomness import random_field
+from stabcol.studies.collocate.randomness import random_field
 from tests.support import (
     dense_eigenvalues,
     killed,

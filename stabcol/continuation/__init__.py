@@ -1,0 +1,1 @@
+"""Branches of steady flows as a parameter varies: their folds, and their neutral points."""

@@ -1,0 +1,1 @@
+"""The search of the right half-plane (docs/search.md)."""

@@ -1,0 +1,179 @@
+"""The rightmost eigenvalues, with no shift from the user (docs/search.md).
+
+The search goes in rounds. Each cuts the frequencies still in doubt into bands, and gives each band
+a pole. The plan never depends on who does the work, so neither does the result. The first rounds
+clear Re λ ≥ 0, which is the verdict; the later ones rank what lies to the left, within an effort.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stabcol.core.arrays import Array
+from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.search.poles import STEPS, Band, cover, hunts, opening
+from stabcol.eigen.search.runs import Pole, Task, search_band
+from stabcol.eigen.search.state import Goal, SearchState
+from stabcol.eigen.spectrum import Pairs, PressureField, Spectrum
+from stabcol.parallel.groups import Team
+from stabcol.parallel.linalg import destroying
+
+__all__ = ["Spectrum", "default_effort", "rightmost"]
+
+_BAND = 4  # times the pencil's rate
+_VERDICT_EFFORT = 8000  # steps, or as many as the ranking has if that is more
+_OVERRUN = 1.3  # steps taken, over those expected
+_MOST_ROUNDS = 60
+_REAL_FAILURES = 3  # in 3D, before a complex pole is worth four times the memory
+
+
+def default_effort(count: int) -> int:
+    return 1400 + 100 * count
+
+
+def rightmost(
+    pencil: Pencil,
+    count: int,
+    *,
+    repeated: bool = True,
+    band: float | None = None,
+    hints: Sequence[complex] | Array = (),
+    floor: float | None = None,
+    effort: int | None = None,
+    adjoints: int = 0,
+    team: Team | None = None,
+    pressure_field: PressureField = lambda pressure: pressure,
+    report: Callable[[str], None] = lambda _: None,
+    announce: Callable[[str], None] = lambda _: None,
+) -> Spectrum:
+    """The `count` rightmost eigenpairs and any that tie with the last. Collective on the team.
+
+    If eigenvalues may be `repeated`, a fresh run must confirm each one in a list. `hints` are a
+    similar pencil's eigenvalues. Nothing left of `floor` is ranked, and ranking takes about
+    `effort` steps at most. Each group of the `team` has its own copy of the pencil, and pressures
+    travel as `pressure_field` makes them. `announce` is told the verdict as soon as it is known.
+    """
+    guesses = np.asarray(hints, dtype=complex)
+    goal = Goal(
+        count=count,
+        band=band or _BAND * pencil.rate,
+        floor=-np.inf if floor is None else floor,
+        copies=repeated and count > 1,
+        hints=guesses.real + 1j * np.abs(guesses.imag) if pencil.is_real else guesses,
+        rate=pencil.rate,
+        is_real=pencil.is_real,
+        dimension=pencil.constraints.solenoidal_dimension,
+    )
+    team = team or Team(pencil.comm, pencil.comm, 0, 1)
+    effort = default_effort(count) if effort is None else effort
+    state = SearchState(goal, np.zeros(0, dtype=complex))
+    search = _Search(pencil, state, effort, adjoints, report, announce)
+    for _ in range(_MOST_ROUNDS):
+        if not (tasks := team.comm.bcast(search.plan() if team.comm.rank == 0 else None)):
+            break
+        outcomes = []
+        for task in tasks[team.index :: team.groups]:
+            pole = Pole.at(pencil, task.band.pole, pressure_field)
+            with destroying(pole):
+                found = search_band(pole, task, search.state, search.known, search.watch)
+            outcomes.append((task.seed, *found))
+        for _, pairs, evidence in sorted(team.collect(outcomes), key=lambda outcome: outcome[0]):
+            known = search.known.joined(pairs, pencil.rate)
+            search.state = search.state.adding(known.values, *evidence)
+            search.known = known.right_of(search.state.kept_from)
+    claims = team.comm.bcast(search.claims() if team.comm.rank == 0 else None)
+    return Spectrum.of(pencil, search.known, search.state.steps, **claims)
+
+
+@dataclass
+class _Search:
+    """The plan and the claims are made on the team's first rank."""
+
+    pencil: Pencil
+    state: SearchState
+    effort: int
+    adjoints: int
+    report: Callable[[str], None]
+    announce: Callable[[str], None]
+    known: Pairs = field(default_factory=Pairs)
+    poles: int = 0
+    verdict_steps: int | None = None
+
+    def watch(self, state: SearchState, is_settled: bool) -> None:
+        self.report(f"search: step {state.steps}, {len(state.values)} converged")
+        if is_settled and self.verdict_steps is None:
+            self.verdict_steps = state.steps
+            self.announce(_verdict(state))
+
+    def plan(self) -> list[Task]:
+        goal, is_3d = self.state.goal, self.pencil.constraints.dimension == 3
+        longest = 400 + 4 * goal.count
+        failures = sum(one.steps >= longest for one in self.state.evidence)
+        bands = self._bands(is_3d and goal.is_real and failures < _REAL_FAILURES)
+        tasks = []
+        for band in bands:
+            is_real = goal.is_real and not band.pole.imag
+            most = 3 * STEPS + 8 * goal.count if is_real else 2 * STEPS + 3 * goal.count
+            most, patience = (longest, longest) if is_3d else (most, 160 if is_real else 45)
+            self.poles += 1
+            ranks, alone = self.verdict_steps is not None, len(bands) == 1
+            tasks.append(Task(band, self.poles, most, patience, ranks, alone, self.adjoints))
+        return tasks
+
+    def _bands(self, only_real: bool) -> list[Band]:
+        state, goal = self.state, self.state.goal
+        if not state.evidence:
+            return [opening(goal, is_3d=self.pencil.constraints.dimension == 3)]
+        is_open = len(doubts := state.verdict_doubts()) > 0
+        if is_open and state.steps < max(_VERDICT_EFFORT, self.effort):
+            # The first eigenvalue may lie left of the axis, so overlap what was only just cleared.
+            return cover(state, state.narrow_doubts() if state.is_short else doubts, only_real)
+        self.watch(state, True)
+        left = self.effort - (state.steps - (self.verdict_steps or 0))
+        if state.is_short:  # A list too short is worse than one unproven, so it gets more.
+            is_allowed = left > -2 * self.effort or (not len(state.values) and left > -2000)
+            return hunts(state, only_real) if is_allowed else []
+        if left <= 0 or not len(doubts := state.ranking_doubts()):
+            return []
+        bands = cover(state, doubts, only_real)
+        if _OVERRUN * sum(band.expected for band in bands) <= left:
+            return bands
+        # Too much to prove. Improve the list first, and then prove it from the top.
+        if likely := hunts(state, only_real):
+            return likely
+        if goal.count > 1 and len(doubts := state.first_doubts()):
+            bands = cover(state, doubts, only_real)
+        return bands[:2]
+
+    def claims(self) -> dict[str, object]:
+        state, goal, parts = self.state, self.state.goal, self.known.values.real
+        # Copies of a value push the later ones down the list, but do not lie to its own right.
+        complete_to, top = np.zeros(len(parts)), 0.0
+        for rank in reversed(range(len(parts))):  # What holds for one edge holds right of it too.
+            top = complete_to[rank] = state.complete_to(parts[rank], top, goal.copies and rank > 0)
+        # Left of the last value, eigenvalues may have been found and dropped.
+        edges = sorted({*parts, *(x for x in (0.0, goal.floor) if x > parts.min(initial=np.inf))})
+        whole, partial = parts[complete_to >= state.band], parts[complete_to < state.band]
+        proven = (
+            edge
+            for edge in edges
+            if edge in whole or (edge not in partial and not len(state.doubts(edge, state.band)))
+        )
+        return {
+            "complete_to": complete_to,
+            "band": state.band,
+            "list_band": state.list_band,
+            "complete_from": float(next(proven, np.inf)),
+            "floor": goal.floor,
+            "factorisations": self.poles,
+        }
+
+
+def _verdict(state: SearchState) -> str:
+    if state.first > 0:
+        return f"unstable: λ = {state.values[state.values.real.argmax()]:.6g}"
+    where = f"no eigenvalue has Re λ > {state.verdict_edge:.3g}"
+    if len(doubts := state.verdict_doubts()):
+        return f"undecided: {where} up to |Im λ| = {doubts.lowest:.3g}, short of {state.band:.3g}"
+    return f"{where}, up to |Im λ| = {state.band:.3g}"

@@ -1,0 +1,216 @@
+"""The work done with one factorisation: Arnoldi runs on one band, and adjoint modes. Collective.
+
+Searching one band: how long its runs go on, and what they hand back. Collective on a group.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stabcol.core.arrays import Array
+from stabcol.eigen.arnoldi import Arnoldi
+from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.search.exclusion import SAME, Boxes, Evidence
+from stabcol.eigen.search.poles import Band
+from stabcol.eigen.search.state import SLACK, SearchState
+from stabcol.eigen.spectrum import Pairs, PressureField, gathered
+from stabcol.flow.saddle import SaddleSolver
+
+_FACTORISATION = {2: 30, 3: 80}  # its cost in steps, by the mesh's dimension
+_COMPLEX = {2: 2, 3: 8}  # how much more a complex one costs
+
+_MOST_COPIES = 12  # runs with one factorisation, each for a further copy of some eigenvalue
+_CONVERGING = 1e-6
+
+
+@dataclass(frozen=True)
+class Pole:
+    """A factorised shift."""
+
+    pencil: Pencil
+    solver: SaddleSolver
+    value: complex
+    pressure_field: PressureField
+
+    @classmethod
+    def at(cls, pencil: Pencil, value: complex, pressure_field: PressureField) -> "Pole":
+        value = value if value.imag else value.real  # A real pole keeps the arithmetic real.
+        return cls(pencil, pencil.factorised(value, many_solves=True), value, pressure_field)
+
+    def run(
+        self, known: Pairs, seed: int, most: int, is_done: Callable[[Evidence], bool]
+    ) -> tuple[Arnoldi, Evidence]:
+        """From a random start, with the known modes deflated."""
+        pencil, is_real = self.pencil, not self.solver.is_complex
+        start = pencil.random(1, seed)[0] if is_real else [1, 1j] @ pencil.random(2, seed)
+        most = min(most, pencil.constraints.solenoidal_dimension + 1)
+        basis = known.basis(pencil, real=is_real)
+        arnoldi = Arnoldi(pencil, self.solver, self.value, start, most, basis)
+        return arnoldi, self._extended(arnoldi, is_done)
+
+    def _extended(self, arnoldi: Arnoldi, is_done: Callable[[Evidence], bool]) -> Evidence:
+        comm = self.pencil.comm
+        # On a small mesh, judging a run costs as much as many steps.
+        least = 3 if self.pencil.size > 10_000 else 8
+        while True:
+            evidence = arnoldi.extend(max(least, arnoldi.steps // 16) if arnoldi.steps else 9)
+            done = comm.bcast(is_done(evidence) if comm.rank == 0 else None)
+            if done or arnoldi.exhausted or arnoldi.steps >= arnoldi.most:
+                return evidence
+
+    def pairs(self, arnoldi: Arnoldi, evidence: Evidence, chosen: Array) -> Pairs:
+        """The eigenpairs of the chosen Ritz values, and any deflated ones that equal them."""
+        if not chosen.any():
+            return Pairs()
+        basis, near = (
+            np.vstack([arnoldi.deflated, arnoldi.subspace(chosen)]),
+            evidence.values[chosen],
+        )
+        return Pairs.within(self.pencil, self.solver, self.value, basis, near, self.pressure_field)
+
+    def with_adjoints(self, pairs: Pairs, wanted: Array, steps: int) -> Pairs:
+        """By a transposed run, if that is cheaper than a factorisation at each wanted value.
+
+        `steps` is what those values took to converge.
+        """
+        pencil, values = self.pencil, pairs.values
+        dimension, is_real = pencil.constraints.dimension, not self.solver.is_complex
+        # One run cannot tell the adjoints of a repeated eigenvalue apart.
+        wanted = wanted & ((np.abs(values[:, None] - values) < 10 * SAME * pencil.rate).sum(1) == 1)
+        targets = values[wanted]
+        costs = np.where(is_real & (targets.imag != 0), _COMPLEX[dimension], 1)
+        if not pencil.comm.bcast(_FACTORISATION[dimension] * costs.sum() > steps):
+            return pairs
+
+        def matches(evidence: Evidence) -> Array:
+            distances = np.abs(targets[:, None] - evidence.values)
+            nearest = distances.argmin(axis=1)
+            good = evidence.converged[nearest] & (distances.min(axis=1) < SAME * pencil.rate)
+            return np.where(good, nearest, -1)
+
+        start = pairs.basis(pencil, real=False)[wanted].sum(axis=0).conj() * pencil.weights
+        start = start.real + start.imag if is_real else start.astype(complex)
+        most = min(steps + steps // 3 + 6, pencil.constraints.solenoidal_dimension)
+        arnoldi = Arnoldi(pencil, self.solver, self.value, start, most, transpose=True)
+        found = matches(self._extended(arnoldi, lambda evidence: all(matches(evidence) >= 0)))
+        found, items = pencil.comm.bcast(found), list(pairs.items)
+        indices = np.flatnonzero(wanted)[found >= 0]
+        for index, adjoint in zip(indices, arnoldi.vectors(found[found >= 0]), strict=True):
+            whole = gathered(pencil, adjoint)
+            if not values[index].imag:
+                whole = (whole / np.sign(whole[np.abs(whole).argmax()])).real
+            items[index] = replace(items[index], adjoint=whole)
+        return Pairs(tuple(items))
+
+    def destroy(self) -> None:
+        self.solver.destroy()
+
+
+@dataclass(frozen=True)
+class Task:
+    band: Band
+    seed: int
+    most: int  # steps in one run
+    patience: int  # further steps that are cheaper than leaving the work to another pole
+    ranks: bool  # whether the verdict is past
+    alone: bool  # in its round, so it may as well go on to other frequencies
+    adjoints: int  # how many of the rightmost eigenvalues need one
+
+
+def search_band(
+    pole: Pole,
+    task: Task,
+    state: SearchState,
+    known: Pairs,
+    watch: Callable[[SearchState, bool], None],
+) -> tuple[Pairs, list[Evidence]]:
+    """The eigenpairs known afterwards, and each run's evidence.
+
+    `watch` sees the state as it grows, and whether its verdict is settled.
+    """
+    comm, goal, runs = pole.pencil.comm, state.goal, []
+    before, slowest = known.values, 0
+    for copy in range(_MOST_COPIES):
+        judge = _Judge(task, state, watch)
+        arnoldi, evidence = pole.run(known, _MOST_COPIES * task.seed + copy, task.most, judge)
+        evidence = replace(evidence, kept_from=state.supposing(evidence).kept_from)
+        joined = known.joined(pole.pairs(arnoldi, evidence, comm.bcast(evidence.kept)), goal.rate)
+        del arnoldi  # Its basis is as large as the factors.
+        if is_new := len(joined) > len(known):
+            evidence = replace(evidence, single=evidence.values[evidence.kept])
+        runs.append(evidence)
+        state, slowest = state.adding(joined.values, evidence), max(slowest, judge.converged_at)
+        known = joined.right_of(state.kept_from)
+        goes_on = is_new and goal.copies and not (state.has_all or state.is_short)
+        if not comm.bcast(goes_on and state.first >= goal.floor and judge.is_ranked):
+            break
+    own = (np.abs(known.values[:, None] - before) > SAME * goal.rate).all(axis=1)
+    wanted = own & (np.arange(len(known)) < task.adjoints)
+    return pole.with_adjoints(known, wanted, comm.bcast(slowest)), runs
+
+
+class _Judge:
+    """Says when a run has done its task, and all else that comes cheaply."""
+
+    def __init__(
+        self, task: Task, state: SearchState, watch: Callable[[SearchState, bool], None]
+    ) -> None:
+        self._task, self._state, self._watch = task, state, watch
+        self._own = (task.band.low, task.band.high)
+        self._cleared_at, self._leading, self._has_verdict = 0, 0, task.ranks
+        self.converged_at = 0  # the step by which the values that need adjoints had converged
+        self.is_ranked = False
+
+    def __call__(self, evidence: Evidence) -> bool:
+        task, state = self._task, self._state.supposing(evidence)
+        self._note_convergence(state, evidence)
+        self._watch(state, False)
+        if not self._has_verdict:
+            if len(self._in_sight(state.verdict_doubts(self._own))):
+                return False
+            self._cleared_at = self._cleared_at or evidence.steps
+            if not task.alone:
+                return not self._is_worth_ranking(state, evidence)
+            if len(rest := state.verdict_doubts()):
+                return not (
+                    self._is_near(rest, evidence) or self._is_worth_ranking(state, evidence)
+                )
+            self._has_verdict = True
+            self._watch(state, True)
+        if state.is_short or len(self._in_sight(state.ranking_doubts(self._own))):
+            return False
+        self.is_ranked = True
+        return not (task.alone and self._is_near(state.ranking_doubts(), evidence))
+
+    def _note_convergence(self, state: SearchState, evidence: Evidence) -> None:
+        edges = np.sort(state.values.real)[::-1][: self._task.adjoints]
+        leading = evidence.converged & (evidence.values.real >= edges.min(initial=np.inf))
+        if leading.sum() != self._leading:
+            self._leading, self.converged_at = leading.sum(), evidence.steps
+
+    def _in_sight(self, boxes: Boxes) -> Boxes:
+        """A pole close to the edge is slow to clear what lies far to its right."""
+        edge, ahead = self._task.band.pole.real, self._task.band.ahead
+        return boxes[(boxes.ends.real <= edge + 6 * ahead) | (boxes.starts.real <= edge)]
+
+    def _is_near(self, doubts: Boxes, evidence: Evidence) -> bool:
+        """Whether there are doubts, and this run will soon clear them."""
+        if not len(doubts):
+            return False
+        steps = evidence.steps_to_exclude(doubts.leftmost().points).max()
+        return steps <= min(evidence.steps + self._task.patience, 1.3 * self._task.most)
+
+    def _is_worth_ranking(self, state: SearchState, evidence: Evidence) -> bool:
+        """Once the band is cleared for the verdict: ranking it now may save a factorisation."""
+        goal, values = state.goal, evidence.values[~evidence.converged]
+        listable = (values.imag >= self._own[0]) & (values.imag <= self._own[1])
+        listable &= values.real > max(state.last, goal.floor)
+        converging = (evidence.residuals[~evidence.converged][listable] < _CONVERGING).any()
+        if converging and evidence.steps < self._cleared_at + self._task.patience:
+            return True
+        if not state.is_short:
+            doubts = self._in_sight(state.ranking_doubts(self._own))
+            self.is_ranked = not len(doubts)
+            return self._is_near(doubts, evidence)
+        return evidence.steps < SLACK * self._cleared_at

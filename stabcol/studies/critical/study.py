@@ -1,0 +1,61 @@
+"""The `critical` study: where the flow loses stability."""
+
+from dataclasses import replace
+
+from stabcol.continuation.crossing import crossing
+from stabcol.families.family import PLAIN
+from stabcol.job.case import Case
+from stabcol.job.memory import rank_limit
+from stabcol.job.variation import Variation
+from stabcol.records.critical import Onset
+from stabcol.records.doubt import MeshDoubt
+from stabcol.records.summary import CaseResult
+from stabcol.studies.critical.control import Control
+from stabcol.studies.critical.flows import BranchFlows
+from stabcol.studies.critical.modes import FlowSolves
+from stabcol.studies.critical.neutral import neutral_curve
+from stabcol.studies.mesh_error.ranges import with_critical_range
+from stabcol.studies.mesh_error.stage import MeshErrorStage, contenders
+from stabcol.studies.spectrum.fields import write_flow_and_modes
+from stabcol.studies.spectrum.survey import Surveyor
+
+
+def find_onset(
+    case: Case, control: Control, variation: Variation, surveyor: Surveyor
+) -> tuple[Onset, CaseResult]:
+    """Collective on the team."""
+    flows, axis = BranchFlows(case, control, variation), control.axis
+    solves = FlowSolves(flows, surveyor, variation.factors)
+    found, warnings = crossing(control.given, solves, axis)
+    point, survey, curve = found.point, solves.confirmed, None
+    variant, base = flows.base(point.steady)
+    write_flow_and_modes(case, base, variant.flow, survey, surveyor.listed)
+    if survey.span and found.slope:
+        with case.progress.stage("neutral", "neutral curve"):
+            curve = neutral_curve(flows, found, survey, axis.unit(point.parameter))
+    kind = point.mode.kind if point.mode else PLAIN
+    mirrors = variant.problem.conditions.symmetries.mirrors
+    has_waves = surveyor.wavenumbers != [0] or variant.problem.mesh.axisymmetric
+    onset = Onset(
+        critical_viscosity=base.viscosity,
+        critical_eigenvalue=point.value,
+        critical_error=found.error,
+        bifurcation=found.kind,
+        solves=tuple(solves.log),
+        critical_parameter=control.name,
+        critical_value=point.parameter,
+        critical_side="above" if found.side > 0 else "below",
+        critical_slope=found.slope,
+        critical_wavenumber=kind.wavenumber if has_waves else None,
+        critical_parity=kind.parity or ("symmetric",) * len(mirrors) or None,
+        neutral_curve=curve,
+    )
+    result = survey.result(base, surveyor.listed).warned(*warnings, *control.warnings)
+    if found.kind == "fold":  # The split mesh may have no steady flow there.
+        result = replace(result, mesh_doubt=MeshDoubt(skipped="λ has no slope at a fold"))
+    else:
+        variation.factors.destroy()
+        stage = MeshErrorStage(variant.config, variant.problem, rank_limit(case.team.comm))
+        at = replace(case, viscosity=base.viscosity, title=axis.label(point.parameter))
+        result = stage(at, result, lambda: (base, contenders(survey)))
+    return with_critical_range(onset, result)

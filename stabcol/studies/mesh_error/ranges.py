@@ -1,0 +1,81 @@
+"""The probability of instability, were Re λ larger or smaller by the mesh's error. Serial.
+
+What the mesh's error does to a critical point.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stabcol.core.arrays import Array
+from stabcol.records.collocation import AtSigma
+from stabcol.records.critical import Onset
+from stabcol.records.doubt import MeshDoubt
+from stabcol.records.summary import CaseResult
+from stabcol.surrogate.eigenvalue import Surrogate
+from stabcol.surrogate.extremes import local_maxima, tail_probability
+from stabcol.surrogate.sampling import chunk_count, chunk_points
+
+_SAMPLES = 100_000
+
+_SAME = 1e-5  # times the rate
+
+
+@dataclass(frozen=True)
+class _Shifted(Surrogate):
+    shift: float = 0.0
+
+    def extended(self, points: Array) -> Array:
+        return super().extended(points) + self.shift
+
+
+def with_range(one: AtSigma, surrogate: Surrogate, doubt: MeshDoubt, seed: int) -> AtSigma:
+    """The range always holds this mesh's own probability."""
+    ends, corrected = None, None
+    if found := doubt.estimate:
+        samples = min(_SAMPLES, one.spread.samples)
+        chunks = range(chunk_count(samples))
+        points = (chunk_points(seed, n, samples, surrogate.variables) for n in chunks)
+        growth = np.concatenate([surrogate.extended(xi).real for xi in points])
+        shifts = found.bounds[0], found.total.real, found.bounds[1]
+        low, corrected, high = (_chance(one, surrogate, growth, shift, seed) for shift in shifts)
+        ends = low, high
+    if doubt.failure or doubt.rival is not None:
+        ends, corrected = (ends[0] if ends else 0.0, 1.0), None
+    chance = replace(one.chance, probability_range=ends, probability_corrected=corrected)
+    return replace(one, chance=chance)
+
+
+def _chance(one: AtSigma, surrogate: Surrogate, growth: Array, shift: float, seed: int) -> float:
+    known = one.chance.probability_unstable
+    here, there = np.mean(growth > 0), np.mean(growth + shift > 0)
+    # These are fewer samples than `known` comes from, so they only scale it.
+    if shift <= 0 and here:
+        return float(known * there / here)
+    if shift > 0 and there:
+        return float(1 - (1 - known) * (1 - there) / (1 - here)) if here < 1 else 1.0
+    top = max(one.worst.eigenvalue.real, one.worst.surrogate.real) + one.surrogate_error
+    if top + shift < 0 or (shift <= 0 and not known):
+        return 0.0
+    shifted = _Shifted(**vars(surrogate), shift=shift)
+    if (shifted.extended(maxima := local_maxima(surrogate, seed)).real > 0).any():
+        found, error = tail_probability(shifted, maxima, seed)
+        if error < found / 2:
+            return max(found, known) if shift > 0 else min(found, known)
+    return max(3 / len(growth), known) if shift > 0 else 0.0
+
+
+def with_critical_range(onset: Onset, result: CaseResult) -> tuple[Onset, CaseResult]:
+    """To first order, an error e in Re λ moves the crossing by −e over the slope."""
+    is_first = abs(result.leading - onset.critical_eigenvalue) < _SAME * result.steady.scales.rate
+    is_sharp = onset.bifurcation in ("Hopf", "pitchfork")
+    if onset.bifurcation == "fold" or (is_first and is_sharp):
+        result = replace(result, is_critical=True)
+    found, slope = result.mesh_doubt and result.mesh_doubt.estimate, onset.critical_slope
+    if not (found and slope and slope.real and is_first and is_sharp):
+        return onset, result
+    low, high = sorted(onset.place - bound / slope.real for bound in found.bounds)
+    slack = onset.critical_error * abs(onset.place)
+    ends = low - slack, high + slack
+    corrected = onset.place - found.total.real / slope.real
+    return replace(onset, critical_range=ends, critical_corrected=corrected), result

@@ -1,0 +1,244 @@
+"""The equations of eigenpairs and of the steady flow, each weighted by its adjoint.
+
+These sums vanish at the central values, and are stationary in all the vectors. So at other values
+of a parameter, and with the same vectors, they give λ's change to first order with no solve.
+
+The first eigenvalue's derivative in every parameter, and in a steady force.
+
+One adjoint of the steady flow serves them all (Marquet, Sipp and Jacquin, 2008). A parameter then
+costs two assemblies and no solve.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from dolfinx import fem
+
+from stabcol.core.arrays import Array
+from stabcol.core.errors import InputError, SolverError
+from stabcol.eigen.clusters import Branches
+from stabcol.eigen.pencil import Pencil
+from stabcol.families.family import Family
+from stabcol.families.gradient import flow_gradient
+from stabcol.flow.model import Flow
+from stabcol.flow.saddle import SaddleSolver
+from stabcol.flow.spaces import Spaces, assign
+from stabcol.flow.steady import SteadyState, adjoint_state, steady_state
+from stabcol.job.case import Case
+from stabcol.job.problem import spectrum_potential
+from stabcol.job.variation import Variation
+from stabcol.parallel.linalg import apply_matrix, by_parts, destroying, inner, total
+from stabcol.perturbation.operators import Perturbation
+from stabcol.records.spectrum import Derivatives
+from stabcol.records.summary import CaseResult
+from stabcol.store.xdmf import write_fields
+from stabcol.studies.spectrum.cases import BaseFlow
+from stabcol.studies.spectrum.survey import Opened
+
+_STEPS = (1e-4, 1e-5, 1e-6, 1e-7)  # relative to the parameter; each is tried if the last fails
+_BENT = 1e-3  # the most that a second difference may be, beside the first
+_ROUNDING = 1e-11  # times the rate
+_REPEATED = 1e-7  # times the rate
+_SINGULAR = "λ has no derivatives here: the steady flow is at a fold or a pitchfork, or can slide."
+
+
+@dataclass(frozen=True)
+class ModeTerms:
+    """Some modes of one family, as fields that any mesh with the same cells can take."""
+
+    values: Array
+    right: Array
+    left: Array
+    pressures: tuple[Array, Array] | None  # of both. They count only if the mesh moves.
+
+    @classmethod
+    def of(cls, family: Family, pencil: Pencil, branches: Branches, *, moving: bool) -> Self:
+        """Collective."""
+        spaces, values = family.spaces, branches.values
+        fields = spaces.fields(branches.right), spaces.fields(branches.left)
+        if not moving:
+            return cls(values, *fields, None)
+        solver = SaddleSolver(pencil.constraints, "projection_")
+
+        def pressures(block: Array, transpose: bool) -> Array:
+            # These forces are pure gradients, so any solver finds their pressures.
+            forces = pencil.apply(block, transpose=transpose) + values[:, None] * pencil.mass(block)
+            return np.array([_by_cell(spaces, p) for p in solver.solve_with_pressure(-forces)[1]])
+
+        with destroying(solver):
+            solver.factorise([(1, pencil.mass)])
+            both = pressures(branches.right, False), pressures(branches.left, True)
+        return cls(values, *fields, both)
+
+    def change(self, family: Family, pencil: Pencil) -> Array:
+        """Λ − diag(values) for this pencil, to first order. Collective."""
+        spaces, comm = family.spaces, pencil.comm
+        # A slip wall that turns frees other directions.
+        right, left = (
+            family.constraints.free_part(spaces.vectors(block)) for block in (self.right, self.left)
+        )
+        sums = inner(comm, left, pencil.apply(right) + self.values[:, None] * pencil.mass(right))
+        if self.pressures:
+            own, dual = (np.array([_owned(spaces, p) for p in block]) for block in self.pressures)
+            with destroying(matrix := family.divergence()):
+                leaks = [by_parts(lambda u: apply_matrix(matrix, u), b) for b in (right, left)]
+            sums = sums + inner(comm, leaks[1], own) + inner(comm, dual, leaks[0])
+        return -sums
+
+
+@dataclass(frozen=True)
+class SteadyTerms:
+    """The steady flow and its adjoint for one eigenvalue, likewise."""
+
+    velocity: Array
+    pressure: Array
+    adjoint: Array  # δλ = ∫ adjoint · δf for a steady force δf
+    multiplier: Array
+
+    @classmethod
+    def of(cls, spaces: Spaces, state: SteadyState, adjoint: Array, multiplier: Array) -> Self:
+        """Collective."""
+        steady = spaces.field(state.velocity), _by_cell(spaces, state.pressure)
+        return cls(*steady, spaces.field(adjoint), _by_cell(spaces, multiplier))
+
+    def carried(self, flow: Flow) -> Array:
+        """The velocity, with this flow's boundary values. Local."""
+        free = flow.spaces.vector(self.velocity) - flow.boundary_velocity
+        return flow.constraints.free_part(free) + flow.boundary_velocity
+
+    def change(self, flow: Flow, viscosity: float) -> complex:
+        """In λ, as the `carried` velocity settles to this flow's steady state. Collective."""
+        spaces, u = flow.spaces, self.carried(flow)
+        with destroying(convection := flow.convection(u)):
+            defect = viscosity * flow.laplacian(u) + convection(u) - flow.load
+        defect += flow.gradient(_owned(spaces, self.pressure))
+        adjoint = flow.constraints.free_part(spaces.vector(self.adjoint))
+        leak = _owned(spaces, self.multiplier) @ flow.divergence(u)
+        return -complex(total(flow.comm, adjoint @ defect + leak))
+
+
+def _by_cell(spaces: Spaces, pressure: Array) -> Array:
+    """(cell, coefficient) on the whole mesh, which no partition changes."""
+    if np.iscomplexobj(pressure):
+        return _by_cell(spaces, pressure.real) + 1j * _by_cell(spaces, pressure.imag)
+    function, numbers = fem.Function(spaces.pressure), spaces.pressure.dofmap.list
+    assign(function, pressure)
+    whole = np.zeros((len(spaces.mesh.cells), numbers.shape[1]))
+    whole[spaces.domain.topology.original_cell_index] = function.x.array[numbers]
+    return total(spaces.comm, whole)
+
+
+def _owned(spaces: Spaces, by_cell: Array) -> Array:
+    dofmap = spaces.pressure.dofmap
+    local = np.zeros(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, by_cell.dtype)
+    local[dofmap.list] = by_cell[spaces.domain.topology.original_cell_index]
+    return local[: dofmap.index_map.size_local]
+
+
+@dataclass(frozen=True)
+class Differentiator:
+    """Collective on the case's team."""
+
+    variation: Variation
+    perturbed: bool = False  # whether the pencil holds spectrum.potential's N
+
+    def added_to(
+        self, result: CaseResult, case: Case, base: BaseFlow, leader: Opened, leading: Branches
+    ) -> CaseResult:
+        """The result with its derivatives, or with a warning. Writes force_sensitivity.xdmf."""
+        with case.progress.stage("derivatives", case.label("derivatives")):
+            found = case.stored("derivatives", partial(self._solve, case, base, leader, leading))
+        mesh, names = self.variation.central.problem.mesh, self.variation.central.config.parameters
+        if "force" not in found:
+            case.say(_SINGULAR)
+            return result.warned(_SINGULAR) if names else result
+        if case.writes:
+            fields = {"dlambda_dforce": found["force"]}
+            write_fields(case.folder / "force_sensitivity", mesh, [(0, fields)])
+        sizes = np.linalg.norm(found["force"].real, axis=1)
+        peak = tuple(mesh.points[np.argmax(sizes >= (1 - 1e-6) * sizes.max())])
+        viscous, *slopes = map(complex, found["slopes"])
+        known = {name: s for name, s in zip(names, slopes, strict=True) if np.isfinite(s)}
+        result = replace(result, derivatives=Derivatives(known, viscous, peak))
+        if missing := [name for name in names if name not in known]:
+            return result.warned(
+                f"No derivative in {', '.join(missing)} is given: λ has a kink there, or is "
+                "repeated and splits, or the config allows no small change to both sides."
+            )
+        return result
+
+    def _solve(
+        self, case: Case, base: BaseFlow, leader: Opened, leading: Branches
+    ) -> dict[str, Any]:
+        central, factors = self.variation.central, self.variation.factors
+        flow, config, probes = central.flow, central.config, _probes(leading, base.scales.rate)
+        is_real, steadies = leader.pencil.is_real and not probes.values[0].imag, []
+        try:
+            start = base.viscosity, base.velocity
+            state = steady_state(flow, base.viscosity, start=start, factors=factors)
+            for right, left in zip(probes.right, probes.left, strict=True):
+                gradient = flow_gradient(leader.family, right, left)
+                force = gradient.real.copy() if is_real else gradient
+                adjoint = adjoint_state(flow, state, force, factors=factors)
+                steadies.append(SteadyTerms.of(flow.spaces, state, *adjoint))
+        except SolverError:
+            return {}
+        modes = ModeTerms.of(leader.family, leader.pencil, probes, moving=bool(config.reach.mesh))
+
+        def change(values: dict[str, float], factor: float = 1) -> Array:
+            variant = self.variation.at(values) if values else central
+            viscosity = factor * variant.config.viscosity[case.place]
+            with ExitStack() as stack:
+                family = stack.enter_context(variant.families.open(leader.family.kind))
+                about = steadies[0].carried(variant.flow), viscosity, base.scales.rate
+                pencil = stack.enter_context(family.pencil(*about))
+                potential = spectrum_potential(variant.config, variant.problem)
+                if self.perturbed and potential is not None:
+                    perturbation = Perturbation(variant.flow, config.perturbation.operator)
+                    stack.enter_context(destroying(perturbation))
+                    stack.enter_context(destroying(term := perturbation.matrix(potential, family)))
+                    pencil = pencil.plus(term)
+                settling = [one.change(variant.flow, viscosity) for one in steadies]
+                return modes.change(family, pencil).diagonal() + settling
+
+        def moved(name: str, step: float) -> Array:
+            return change({name: config.values[name] + step}) - rest
+
+        rest = change({}) if config.parameters else 0  # Short steps would magnify it.
+        slopes = [(change({}, 2) - rest)[0] / base.viscosity]  # Both equations are linear in ν.
+        for name, value in config.values.items():
+            unit = max(abs(value), one.half_width if (one := config.uncertain.get(name)) else 0)
+            slopes.append(_slope(partial(moved, name), unit or 1, base.scales.rate))
+        return {"slopes": slopes, "force": steadies[0].adjoint.astype(complex)}
+
+
+def _probes(leading: Branches, rate: float) -> Branches:
+    """The first mode and, if λ is repeated, a mixture of them all, which must respond alike."""
+    copies = leading[np.abs(leading.values - leading.values[0]) < _REPEATED * rate]
+    if len(copies) == 1:
+        return copies
+    right, left = np.random.default_rng(0).uniform(0.5, 1, (2, len(copies)))
+    mixture = right @ copies.right, left @ copies.left / (left @ right)
+    pairs = zip((copies.right[0], copies.left[0]), mixture, strict=True)
+    return Branches(copies.values[[0, 0]], *map(np.array, pairs))
+
+
+def _slope(change: Callable[[float], Array], unit: float, rate: float) -> complex:
+    """The central difference, if it is the same for all the probes; or else NaN."""
+    for step in _STEPS:
+        try:
+            ahead, behind = change(step * unit), change(-step * unit)
+        except InputError:
+            continue
+        rise = ahead - behind
+        # At a stationary point only the second difference is left, and it falls like step².
+        allowed = _BENT * abs(rise[0]) + rate * (_ROUNDING + step**2 * (step < _STEPS[0]))
+        if abs(rise[-1] - rise[0]) > allowed:
+            break
+        if abs(ahead[0] + behind[0]) <= allowed:
+            return complex(rise[0] / (2 * step * unit))
+    return complex(np.nan)
