@@ -14,7 +14,7 @@ import h5py
 from stabcol.core.errors import InputError
 from stabcol.records.codec import decode, encode
 
-FORMAT = 2  # docs/outputs.md says how the formats differ
+FORMAT = 3  # docs/outputs.md says how the formats differ
 
 
 @contextmanager
