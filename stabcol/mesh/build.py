@@ -6,11 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from stabcol.core import limits
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.mesh.data import Mesh
-from stabcol.mesh.groups import Group, with_groups
+from stabcol.mesh.groups import Group, with_groups, with_regions
+from stabcol.mesh.listing import Listing, refuse_too_many
 from stabcol.mesh.reference import reference_cell
 from stabcol.mesh.slab import thinness_warnings
 from stabcol.mesh.splitting import Block, as_simplices
@@ -39,11 +39,18 @@ def build_mesh(blocks: list[Block], groups: list[Group], points: Array) -> Mesh:
     return replace(mesh, notes=(*notes, *mesh.notes), warnings=warnings)
 
 
-def refuse_too_many(cells: int) -> None:
-    if cells > limits.MESH_CELLS:
-        raise InputError(
-            f"it has {cells:,} cells, and the limit is {limits.MESH_CELLS:,}. Use a coarser mesh."
-        )
+def built(listing: Listing) -> Mesh:
+    points = np.pad(listing.points, [(0, 0), (0, 3 - listing.points.shape[1])])
+    blocks = [
+        Block(b.shape, b.corners, reference_cell(b.shape).straight(points[b.corners]))
+        if b.positions is None
+        else Block(b.shape, b.corners, b.positions)
+        for b in listing.blocks
+    ]
+    groups = [Group(g.name, g.number, g.facets, g.is_filler) for g in listing.groups]
+    mesh = with_regions(build_mesh(blocks, groups, points), [r.name for r in listing.regions])
+    notes, warnings = listing.notes + mesh.notes, listing.warnings + mesh.warnings
+    return replace(mesh, notes=notes, warnings=warnings, scale=listing.scale)
 
 
 def _each_once(block: Block) -> Block:

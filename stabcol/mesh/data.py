@@ -6,6 +6,7 @@ fields, and a file written on one rank count opens on another.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import basix
 import numpy as np
@@ -16,6 +17,13 @@ from stabcol.mesh.reference import ReferenceCell, reference_cell
 UNNAMED = "unnamed"  # the part of the boundary that is in no group
 _BATCH = 50_000  # cells
 
+# What OpenFOAM's and Fluent's files say that a boundary is. A wall may move, and an inlet is one
+# with a given velocity or flow rate.
+type PatchType = Literal[
+    "wall", "inlet", "pressure-inlet", "outlet", "far-field",
+    "symmetry", "axis", "periodic", "empty", "interior",
+]  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Boundary:
@@ -24,6 +32,8 @@ class Boundary:
     name: str
     number: int | None  # Gmsh's physical tag, or another format's label
     facets: Array  # rows of (cell, facet of that cell)
+    patch: PatchType | None = None  # None where the file does not say
+    partner: str | None = None  # the other end's name, if the file says that it is periodic
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,7 @@ class Mesh:
     offsets: Array | None = None  # `wall_offsets`, kept because refining hides a wall's curve
     unmoved: Array | None = None  # (cell, vertex, x) before morphing, so that it splits alike
     axisymmetric: bool = False  # x is the axis and y the radius
+    revolved: bool = False  # the file says that it needs `coordinates: axisymmetric`
 
     @property
     def reference(self) -> ReferenceCell:

@@ -10,18 +10,23 @@ import tempfile
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
 from stabcol.core import limits
 from stabcol.core.errors import InputError
 from stabcol.core.isolation import isolated
+from stabcol.mesh import formats
+from stabcol.mesh.build import built
 from stabcol.mesh.data import UNNAMED, Mesh
 from stabcol.mesh.formats.library import READERS, read_with_meshio
-from stabcol.mesh.formats.listing import Listing, listed_mesh
-from stabcol.mesh.formats.plain import read_freefem, read_medit
-from stabcol.mesh.formats.xdmf import read_xdmf
+from stabcol.mesh.formats.listing import Listing as Elementwise
+from stabcol.mesh.formats.listing import listed_mesh
 from stabcol.mesh.gmsh_model import extract_mesh, generate_mesh, gmsh_session
+from stabcol.mesh.listing import Format, Listing, Options
 from stabcol.mesh.running import run_script
 from stabcol.mesh.script import decoded, read_script
 from stabcol.mesh.watch import Report
@@ -58,6 +63,8 @@ def read_mesh(
                 return run_script(read_script(file), parameters or {}, generate_mesh, report=report)
             if file.stat().st_size > _LARGE:
                 report(f"reading {path.name}")
+            if form := _format_of(file, head):
+                return built(_read(form, file, Options(facets)))
             if head.startswith(_GMSH):
                 return _read_msh(file, head, Path(folder))
             return listed_mesh(_listing(file, head, facets))
@@ -66,6 +73,40 @@ def read_mesh(
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"mesh {path}: cannot be read ({reason}). Check the path.") from None
+
+
+@cache
+def known_formats() -> list[Format]:
+    names = [module.name for module in iter_modules(formats.__path__, f"{formats.__name__}.")]
+    return [form for name in names for form in getattr(import_module(name), "FORMATS", ())]
+
+
+def _format_of(path: Path, head: str) -> Format | None:
+    named = [form for form in known_formats() if path.suffix.lower() in form.suffixes]
+    matching = [
+        form for form in named + known_formats() if form.start and re.match(form.start, head)
+    ]
+    return next(iter(matching + [form for form in named if not form.start]), None)
+
+
+def _read(form: Format, path: Path, options: Options) -> Listing:
+    if not form.isolated:
+        return _guarded(form, path, options)
+    if (listing := isolated(_guarded, form, path, options)) is None:
+        raise InputError(f"the reader of {form.name} files stopped on it. Export it again.")
+    return listing
+
+
+def _guarded(form: Format, path: Path, options: Options) -> Listing:
+    try:
+        return form.read(path, options)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # What a damaged file makes a reader raise has no bound.
+        detail = f" ({str(error)[:200]})" if str(error) else ""
+        raise InputError(
+            f"it is damaged, or no {form.name} mesh{detail}. Export it again."
+        ) from None
 
 
 def _unpacked(path: Path, folder: Path) -> Path:
@@ -99,16 +140,22 @@ def _head(path: Path) -> str:
     return head
 
 
-def _listing(path: Path, head: str, facets: Path | None) -> Listing:
+def _listing(path: Path, head: str, facets: Path | None) -> Elementwise:
     suffix = path.suffix.lower()
     try:
         if suffix in (".xdmf", ".xmf"):
+            from stabcol.mesh.formats.xdmf import read_xdmf
+
             return read_xdmf(path, facets)
         if suffix in READERS:
             return read_with_meshio(path)
         if suffix in (".msh", ".mesh") and re.match(r"\d+\s+\d+\s+\d+\s", head):
+            from stabcol.mesh.formats.plain import read_freefem
+
             return read_freefem(decoded(path.read_bytes()))
         if suffix == ".mesh" or "MeshVersionFormatted" in head:
+            from stabcol.mesh.formats.plain import read_medit
+
             return read_medit(decoded(path.read_bytes()))
     except (InputError, MemoryError):
         raise
