@@ -49,7 +49,8 @@ class MeshDoubt:
     estimate: Estimate | None = None
     skipped: str | None = None  # why no estimate was tried
     failure: str | None = None  # why it, or the check of the other eigenvalues, came to nothing
-    unmatched: bool = False  # the first mode decays, and the split mesh has none like it
+    out_of_memory: bool = False  # the reason for `skipped` or `failure`
+    unmatched: bool = False  # the split mesh has no mode like the first
     rivals: str | None = None  # how the others were checked: "screened" or "searched"
     rival: complex | None = None  # another eigenvalue of the split mesh, which may be unstable
     rounded_walls: tuple[str, ...] = ()  # groups whose straight cells were taken to be curved
