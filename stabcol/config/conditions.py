@@ -5,16 +5,26 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, PlainSerializer, SerializationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationInfo,
+    model_validator,
+)
 
 from stabcol.config.document import normal_key
 from stabcol.config.values import Components, Formula, Section, choice
+from stabcol.core.expressions import number
 
 # The last is init's mark on what it cannot tell, and never runs.
 Kind = Literal[
     "no-slip", "slip", "symmetry", "outflow", "mirror", "axis", "empty", "interior", "choose"
 ]
-CHOICES = "no-slip, slip, outflow, mirror, {velocity: [...]}, {pressure: ...} or {periodic: ...}"
+CHOICES = (
+    "no-slip, slip, outflow, mirror, {velocity: [...]}, {flow_rate: ...}, {pressure: ...} or "
+    "{periodic: ...}"
+)
 
 
 def _table_name(table: Path, info: SerializationInfo) -> str:
@@ -22,12 +32,21 @@ def _table_name(table: Path, info: SerializationInfo) -> str:
     return "a table" if info.exclude_defaults else str(table)
 
 
+def _flow_rate(value: Any, info: ValidationInfo) -> str:
+    """One number, which may be written in the parameters. Its text is kept, to follow them."""
+    if isinstance(value, bool | list | dict):
+        raise ValueError("expected one number, such as 4/3 or 2*Q.")
+    number(str(value), info.context)
+    return str(value)
+
+
 class BoundaryConfig(Section):
-    """Written as one word, or as a map with a velocity, a pressure or a partner."""
+    """Written as one word, or as a map with a velocity, a flow rate, a pressure or a partner."""
 
     kind: Annotated[Kind | None, choice(*get_args(Kind))] = None
     velocity: Components | None = None
     table: Annotated[Path, PlainSerializer(_table_name)] | None = None  # velocity: profile.csv
+    flow_rate: Annotated[str | None, BeforeValidator(_flow_rate)] = None  # into the fluid
     pressure: Formula | None = None
     periodic: Annotated[str | None, BeforeValidator(str)] = None  # the group at the other end
 
@@ -44,6 +63,11 @@ class BoundaryConfig(Section):
             raise ValueError(f"write {CHOICES}.")
         return self
 
+    @property
+    def formulas(self) -> list[str]:
+        """All its expressions."""
+        return [text for text in (*(self.velocity or []), self.pressure, self.flow_rate) if text]
+
     def __str__(self) -> str:
         """For messages."""
         words: list[str] = [self.kind] if self.kind else []
@@ -55,6 +79,8 @@ class BoundaryConfig(Section):
             words.append(f"pressure {self.pressure}")
         if self.periodic:
             words.append(f"periodic with {self.periodic}")
+        if self.flow_rate:
+            words.append(f"flow rate {self.flow_rate}")
         return " and ".join(words)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
+from stabcol.flow.developed import Edge, developed_profile
 from stabcol.flow.surface import surface
 from stabcol.flow.symmetries import Symmetries
 from stabcol.mesh.data import Boundary, Mesh
@@ -15,7 +16,7 @@ from stabcol.mesh.survey import place
 
 # Slip facets whose normals differ by more than about 30° meet in an edge, not on one wall.
 _EDGE = np.tan(np.radians(30) / 2) ** 2
-_LEAK = 1e-4  # A free direction with a smaller normal part lies in the wall, but for rounding.
+_TANGENT = 1e-4  # A free direction with a smaller normal part lies in the wall, but for rounding.
 _JUMP = 1e-6  # of the top speed, between periodic ends
 # Interpolating balanced boundary data leaves a smaller net flux than this.
 FLUX_IMBALANCE = 1e-3
@@ -31,6 +32,7 @@ class Given:
     held: tuple[bool, ...]
     velocity: Callable[[Array], Array] | None = None  # at points: (point, component)
     pressure: Callable[[Array], Array] | None = None  # at points: (point,)
+    flow_rate: float | None = None  # in place of a velocity: the developed profile that carries it
 
 
 type Condition = Literal["no-slip", "slip", "outflow", "mirror", "axis", "periodic"] | Given
@@ -88,7 +90,9 @@ def node_conditions(
     """Where parts meet, all that they ask holds, and `strength` settles any conflict."""
     parts, symmetries = in_force(parts), symmetries or Symmetries()
     count, dimension, size = *mesh.points.shape, mesh.components
-    values, held = _tied(mesh, symmetries, *_held_components(mesh, parts))
+    values, held = _held_components(mesh, parts)
+    _add_developed_inlets(mesh, parts, symmetries, values, held)
+    values, held = _tied(mesh, symmetries, values, held)
     axes, free = np.tile(np.eye(size), (count, 1, 1)), ~held[:, :size]
     if slip := [part.facets for part, condition in parts if condition == "slip"]:
         nodes, normals = _wall_normals(mesh, np.concatenate(slip), symmetries)
@@ -107,7 +111,7 @@ def node_conditions(
             continue
         nodes, normals = mesh.facet_nodes(part.facets), mesh.facet_normals(part.facets)
         across = np.vecdot(axes[nodes, :, :dimension], normals[:, :, None]) * free[nodes]
-        open_nodes.append(nodes[np.abs(across).max(axis=(1, 2)) > _LEAK].ravel())
+        open_nodes.append(nodes[np.abs(across).max(axis=(1, 2)) > _TANGENT].ravel())
         if isinstance(condition, Given) and condition.pressure:
             rule = surface(mesh, part.facets)
             pressures = condition.pressure(rule.points.reshape(-1, dimension))
@@ -141,6 +145,39 @@ def _held_components(mesh: Mesh, parts: Parts) -> tuple[Array, Array]:
                 along = mesh.facet_normals(part.facets)[:, -1, ::-1] ** 2 @ condition.held > 0.5
                 held[mesh.facet_nodes(part.facets[along]), 2] = True
     return values, held
+
+
+def _add_developed_inlets(
+    mesh: Mesh, parts: Parts, symmetries: Symmetries, values: Array, held: Array
+) -> None:
+    """Sets the `values` and `held` of each inlet with a flow rate, from those of its walls."""
+    walls, masters = values.copy(), symmetries.master(np.arange(len(values)))
+    for part, condition in parts:
+        if not isinstance(condition, Given) or condition.flow_rate is None:
+            continue
+        edges = [_edge(mesh, *other) for other in parts if other[0] is not part]
+        try:
+            nodes, velocity = developed_profile(
+                mesh, part.facets, condition.flow_rate, edges, walls, masters
+            )
+        except InputError as error:
+            raise InputError(
+                f"boundaries.{part.name}.flow_rate: it has no developed profile, because {error}"
+            ) from None
+        values[nodes], held[nodes] = velocity, True
+
+
+def _edge(mesh: Mesh, part: Boundary, condition: Condition) -> Edge:
+    """What this part is to a duct whose end it touches."""
+    if condition == "no-slip" or strength(condition) == 4:
+        return Edge(part, "wall")
+    if isinstance(condition, Given):  # [null, 0] is a slip wall along x.
+        free = ~np.array(condition.held[: mesh.dimension])
+        is_closed = np.abs(mesh.facet_normals(part.facets) * free).max() < _TANGENT
+        return Edge(part, "wall" if not free.any() else "frictionless" if is_closed else "open")
+    if condition == "outflow":
+        return Edge(part, "open")
+    return Edge(part, "frictionless" if condition == "slip" else "mirror")
 
 
 def _tied(mesh: Mesh, symmetries: Symmetries, values: Array, held: Array) -> tuple[Array, Array]:

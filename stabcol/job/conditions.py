@@ -9,7 +9,7 @@ from stabcol.config.conditions import BoundaryConfig
 from stabcol.config.table import Profile, read_profile
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
-from stabcol.core.expressions import Expression
+from stabcol.core.expressions import Expression, number
 from stabcol.flow.boundaries import Condition, Given
 from stabcol.job.findings import Findings
 from stabcol.job.thin import MidPlane, as_drawn, in_plane
@@ -61,6 +61,8 @@ def condition(
             return "slip"
     if given.periodic:
         return "periodic"
+    if given.flow_rate:
+        return Given((True,) * mesh.components, flow_rate=number(given.flow_rate, values))
     if table:
         return Given(
             (True,) * mesh.components, partial(_tabulated, _table_key(part, given), table, mesh)

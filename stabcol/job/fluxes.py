@@ -29,7 +29,7 @@ def refuse_net_inflow(
     swept = np.linalg.norm(areas, axis=1) @ np.linalg.norm(conditions.values, axis=1)
     if abs(inflow - outflow) <= FLUX_IMBALANCE * swept:
         return
-    moving = [f"'{p.name}'" for p, to in in_force(parts) if isinstance(to, Given) and to.velocity]
+    moving = [f"'{p.name}'" for p, to in in_force(parts) if isinstance(to, Given) and any(to.held)]
     exits = [
         f"'{p.name}'"
         for p, to in parts

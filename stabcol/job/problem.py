@@ -23,6 +23,7 @@ from stabcol.job.assignment import (
 )
 from stabcol.job.conditions import condition, evaluate, load_table, table_findings, vectors
 from stabcol.job.findings import Chosen, Findings, overlap_findings, seam_findings
+from stabcol.job.flow_rates import flow_rate_findings
 from stabcol.job.fluxes import direction_findings, refuse_net_inflow, rest_findings
 from stabcol.job.symmetries import (
     find_symmetries,
@@ -143,6 +144,7 @@ def posed_on(
     found += Findings(warnings=mesh.warnings, notes=mesh.notes) + inside + shared
     found += direction_findings(mesh, parts, conditions) + mirror_findings(mesh, parts, conditions)
     found += symmetry_findings(mesh, conditions, force) + name_findings(mesh, chosen)
+    found += flow_rate_findings(mesh, parts, conditions)
     if not (driven := is_driven(mesh, conditions, force)):
         balanced = bool(conditions.load.any() or (force is not None and force.any()))
         found += rest_findings(mesh, chosen, parts, balanced)
