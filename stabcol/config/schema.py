@@ -120,7 +120,7 @@ class Config(WithParameters):
 
     @property
     def reach(self) -> Reach:
-        conditions = [[*(to.velocity or []), to.pressure] for to in self.boundaries.values()]
+        conditions = [to.formulas for to in self.boundaries.values()]
         potentials = [run.potential or [] for run in self.transient.runs or []]
         return Reach(
             behind(self.parameters, self.written.viscosity),
