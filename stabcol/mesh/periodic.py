@@ -11,6 +11,7 @@ from stabcol.mesh.data import Mesh
 from stabcol.mesh.survey import place
 
 _NEAR = 1e-3  # of a facet's size
+_CORNER = np.cos(np.radians(20))
 
 
 def match_ends(mesh: Mesh, one: Array, other: Array) -> tuple[Array, Array]:
@@ -38,6 +39,67 @@ def match_ends(mesh: Mesh, one: Array, other: Array) -> tuple[Array, Array]:
         raise InputError("the two ends do not face each other across the fluid.")
     found = np.take_along_axis(images[partners], gaps.argmin(axis=2), axis=1)
     return shift, np.column_stack([nodes.ravel(), found.ravel()])
+
+
+def paired_ends(mesh: Mesh, facets: Array) -> list[tuple[Array, Array]]:
+    """The pairs of ends that one group holds: one, or all the sides of a cell that tiles space.
+
+    Each pair's shift has its largest component positive.
+    """
+    try:
+        pairs = [two_ends(mesh, facets)]
+        match_ends(mesh, *pairs[0])
+    except InputError:
+        if not (pairs := _tiling(mesh, facets)):
+            raise
+    shifts = [match_ends(mesh, *pair)[0] for pair in pairs]
+    return [
+        pair if shift[np.abs(shift / np.abs(shift).max()).round(6).argmax()] > 0 else pair[::-1]
+        for pair, shift in zip(pairs, shifts, strict=True)
+    ]
+
+
+def _tiling(mesh: Mesh, facets: Array) -> list[tuple[Array, Array]]:
+    """Pairs of ends, each with its own shift, that use up all the facets.
+
+    A smooth patch may fit several others, as where posts cut a side in two. So of the shifts that
+    lay it on another, the one that pairs the most facets is taken. With under four patches there is
+    no second pair, and the list may be empty.
+    """
+    points, normals = mesh.points[mesh.facet_nodes(facets)], mesh.facet_normals(facets).mean(axis=1)
+    centres, near = points.mean(axis=1), _NEAR * np.ptp(points, axis=1).max(axis=1)
+    tree, patches = KDTree(centres), _patches(mesh.facet_vertices(facets), normals)
+    sizes = np.bincount(patches)
+    middles, facing = (
+        np.column_stack([np.bincount(patches, x) / sizes for x in v.T]) for v in (centres, normals)
+    )
+    left, pairs = np.ones(len(facets), dtype=bool), []
+    while left.any():
+        patch, options = patches[left.argmax()], []
+        for other in np.flatnonzero((sizes == sizes[patch]) & (facing @ facing[patch] < 0)):
+            gaps, images = tree.query(centres + middles[other] - middles[patch])
+            fits = (
+                (gaps < near) & (np.vecdot(normals, normals[images]) < -0.5) & left & left[images]
+            )
+            if fits[patches == patch].all():
+                options.append((np.flatnonzero(fits), images[fits]))
+        if not options and len(sizes) < 4:
+            return []
+        if not options:
+            raise InputError(f"its side at {place(middles[patch])} matches no other.")
+        one, other = max(options, key=lambda option: len(option[0]))
+        left[one] = left[other] = False
+        pairs.append((facets[one], facets[other]))
+    return pairs
+
+
+def _patches(vertices: Array, normals: Array) -> Array:
+    """For each facet, the number of its patch. Patches end at corners."""
+    rows = np.indices(vertices.shape)[0].ravel()
+    incidence = coo_array((np.ones(vertices.size), (rows, vertices.ravel()))).tocsr()
+    first, second = (incidence @ incidence.T).nonzero()
+    smooth = np.vecdot(normals[first], normals[second]) > _CORNER
+    return connected_components(coo_array((smooth[smooth], (first[smooth], second[smooth]))))[1]
 
 
 def two_ends(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
