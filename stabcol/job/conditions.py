@@ -6,16 +6,13 @@ from functools import partial
 import numpy as np
 
 from stabcol.config.conditions import BoundaryConfig
-from stabcol.config.table import Profile, read_profile
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.core.expressions import Expression, number
 from stabcol.flow.boundaries import Condition, Given
-from stabcol.job.findings import Findings
+from stabcol.job.profile import Profile, tabulated
 from stabcol.job.thin import MidPlane, as_drawn, in_plane
 from stabcol.mesh.data import Boundary, Mesh
-
-_SLIVER = 1 / 20  # of a table's range; an inch is 1/39 of a metre
 
 type Values = Mapping[str, float]  # of the config's parameters
 
@@ -64,9 +61,7 @@ def condition(
     if given.flow_rate:
         return Given((True,) * mesh.components, flow_rate=number(given.flow_rate, values))
     if table:
-        return Given(
-            (True,) * mesh.components, partial(_tabulated, _table_key(part, given), table, mesh)
-        )
+        return Given((True,) * mesh.components, partial(tabulated, part, given, table, mesh))
     pressure = (
         partial(_scalar, f"{key}.pressure", given.pressure, values, mesh)
         if given.pressure
@@ -85,47 +80,5 @@ def condition(
     return Given(tuple(held), velocity, pressure)
 
 
-def load_table(mesh: Mesh, part: Boundary, given: BoundaryConfig) -> Profile | None:
-    if not given.table:
-        return None
-    across = mesh.axis if isinstance(mesh, MidPlane) else 2 if mesh.dimension == 2 else None
-    try:
-        return read_profile(given.table, [axis for axis in range(3) if axis != across])
-    except InputError as error:
-        raise InputError(f"{_table_key(part, given)}: {error}") from None
-
-
-def table_findings(mesh: Mesh, part: Boundary, given: BoundaryConfig, table: Profile) -> Findings:
-    name = f"The table {given.table and given.table.name} on '{part.name}'"
-    notes = tuple(f"{name}: {note}." for note in table.notes)
-    points = as_drawn(mesh, mesh.points[mesh.facet_nodes(part.facets).ravel()])
-    axes = [n for n, axis in enumerate(table.axes) if axis < points.shape[1]]
-    span = np.linalg.norm(np.ptp(points[:, [table.axes[n] for n in axes]], axis=0))
-    whole = np.linalg.norm(np.ptp(table.points[:, axes], axis=0))
-    if span >= _SLIVER * whole:
-        return Findings(notes=notes)
-    warning = (
-        f"{name} spans {whole:g}, and the boundary only {span:g} of that. Check the table's units "
-        "and the names of its coordinates, or keep only the rows near the boundary."
-    )
-    return Findings(warnings=(warning,), notes=notes)
-
-
-def _table_key(part: Boundary, given: BoundaryConfig) -> str:
-    return f"boundaries.{part.name}.velocity: {given.table}"
-
-
 def _scalar(key: str, formula: str, values: Values, mesh: Mesh, points: Array) -> Array:
     return evaluate(key, [formula], values, mesh, points, 1)[:, 0]
-
-
-def _tabulated(key: str, table: Profile, mesh: Mesh, points: Array) -> Array:
-    from stabcol.job.interpolation import interpolate  # SciPy's is slow to import.
-
-    try:
-        values = interpolate(table, as_drawn(mesh, points))
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-    if mesh.axisymmetric:
-        return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
-    return in_plane(key, mesh, values)

@@ -21,10 +21,11 @@ from stabcol.job.assignment import (
     with_inner_walls,
     with_named_parts,
 )
-from stabcol.job.conditions import condition, evaluate, load_table, table_findings, vectors
+from stabcol.job.conditions import condition, evaluate, vectors
 from stabcol.job.findings import Chosen, Findings, overlap_findings, seam_findings
 from stabcol.job.flow_rates import flow_rate_findings
 from stabcol.job.fluxes import direction_findings, refuse_net_inflow, rest_findings
+from stabcol.job.profile import load_table, table_findings
 from stabcol.job.symmetries import (
     find_symmetries,
     in_coordinates,
