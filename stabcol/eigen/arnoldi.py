@@ -10,7 +10,7 @@ from stabcol.core.arrays import Array
 from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.search.exclusion import Evidence
 from stabcol.flow.saddle import SaddleSolver
-from stabcol.parallel.linalg import norms, total
+from stabcol.parallel.linalg import affordable_rows, norms, total
 
 _INDEPENDENT = 1e-6  # less of a known mode outside the others' span is too inexact to deflate
 _TINY = 1e-300
@@ -33,6 +33,7 @@ class Arnoldi:
         *,
         transpose: bool = False,
     ) -> None:
+        most = affordable_rows(pencil.comm, start, most)
         self.pencil, self.pole, self.most = pencil, pole, most
         self.steps, self.exhausted = 0, False
         self._solver, self._transpose = solver, transpose
@@ -42,6 +43,7 @@ class Arnoldi:
         self._hessenberg = np.zeros((most + 1, most), dtype=start.dtype)
         self._coordinates: Array = np.zeros((0, 0))
         self._known = 0
+        self._earlier_images: tuple[Array, ...] = ()
         for vector in known * pencil.weights:
             column = self._append(self._known, vector.astype(start.dtype))
             self._known += bool(column[-1].real > _INDEPENDENT * np.linalg.norm(column))
@@ -83,9 +85,10 @@ class Arnoldi:
         images, self._coordinates = pencil.comm.bcast(np.linalg.eig(hessenberg[:-1]))
         residuals = np.abs(hessenberg[-1, -1] * self._coordinates[-1])
         residuals = np.maximum(residuals, 1e-16 * np.abs(images).max()) / (np.abs(images) + _TINY)
-        return Evidence(
-            self.pole, hessenberg, images.astype(complex), residuals, pencil.size, pencil.rate
-        )
+        images, earlier = images.astype(complex), self._earlier_images
+        self._earlier_images = (images, *earlier[:2])
+        earlier = tuple(one for one in earlier if len(one) < self.steps)
+        return Evidence(self.pole, hessenberg, images, residuals, pencil.size, pencil.rate, earlier)
 
     def vectors(self, chosen: Array) -> Array:
         """The chosen Ritz vectors."""

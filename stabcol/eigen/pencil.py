@@ -33,6 +33,9 @@ class Pencil:
     imaginary: tuple[Operator, ...] = ()  # F also holds i times these
     # Hand one to all pencils with the same sparsity, and it is analysed once.
     analysis: Analysis = field(default_factory=Analysis, compare=False)
+    # Σ weight · operator is a symmetric, positive semi-definite part of F, such as the viscous
+    # term. Naming it tightens the bound on Re λ, which saves the search a pole.
+    dissipation: tuple[tuple[float, Operator], ...] = ()
 
     @property
     def is_real(self) -> bool:

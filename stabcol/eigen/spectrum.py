@@ -11,7 +11,6 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from stabcol.core.arrays import Array
-from stabcol.core.errors import SolverError
 from stabcol.eigen.pencil import Pencil
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.parallel.linalg import norms, total
@@ -136,8 +135,7 @@ class Spectrum:
     residuals: Array
     # For each value, the |Im λ| up to which nothing to its right has been missed.
     complete_to: Array
-    band: float  # how far the search tried to show that for the first value
-    list_band: float  # and for the others
+    band: float  # how far the search tried to show that: the bound, or the user's lower limit
     steps: int
     # Over the whole band, nothing right of this real part has been missed. ∞ if nothing is proven.
     complete_from: float = np.inf
@@ -146,14 +144,10 @@ class Spectrum:
     # Unscaled, for the first few values. A row is zero where the search had none to spare.
     adjoints: Array = field(default_factory=lambda: np.zeros((0, 0)))
     near: complex | None = None  # the one place that was searched, if not the band
+    frequency_bound: float | None = None  # no eigenvalue has a larger |Im λ|
 
     @classmethod
     def of(cls, pencil: Pencil, pairs: Pairs, steps: int, **claims: Any) -> Self:
-        if not len(pairs):
-            raise SolverError(
-                f"No eigenvalue converged in {steps} Arnoldi steps. The mesh may be too coarse for "
-                "this viscosity; refine it."
-            )
         items, labels = pairs.items, pencil.labels
         count = max((i + 1 for i, pair in enumerate(items) if pair.adjoint is not None), default=0)
         adjoints = [0.0 * labels if p.adjoint is None else p.adjoint[labels] for p in items[:count]]
@@ -175,9 +169,7 @@ class Spectrum:
     @property
     def proven(self) -> Array:
         """For each value, whether it is known to have its rank."""
-        is_leading = (np.arange(len(self.values)) == 0) | (self.values.real > 0)
-        goals = np.where(is_leading, self.band, self.list_band)
-        return (self.complete_to >= goals) & (self.near is None)
+        return (self.complete_to >= self.band) & (self.near is None)
 
     def first(self, count: int) -> "Spectrum":
         arrays = ("values", "modes", "pressures", "residuals", "complete_to", "adjoints")

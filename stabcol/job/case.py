@@ -22,10 +22,11 @@ class Case:
     part: str = ""  # a folder in the checkpoint, for work on one family
     topic: str = ""  # and that family, in words
     title: str = ""  # in messages, in place of 1/ν
+    mesh: str = ""  # a folder in the checkpoint, for work on another mesh than the config's
 
     @property
     def checkpoint(self) -> Path:
-        return self.output / CHECKPOINT / self.name / self.part
+        return self.output / CHECKPOINT / self.mesh / self.name / self.part
 
     @property
     def folder(self) -> Path:

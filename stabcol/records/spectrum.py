@@ -1,8 +1,6 @@
-"""The steady flow and its eigenvalues.
+"""The records of a steady flow: its eigenvalues, what their search ruled out, their sensitivity."""
 
-The first eigenvalue's derivatives, with the steady flow's response included.
-"""
-
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stabcol.records.codec import nullable
@@ -28,13 +26,27 @@ class Search:
     """What a search has ruled out."""
 
     complete_to: tuple[float, ...]  # per eigenvalue: the |Im λ| up to which none lies to its right
-    goal: float
+    goal: float  # the |Im λ| up to which it searched
     steps: int
     factorisations: int | None = None
     cleared: bool = True  # up to the goal, every eigenvalue with Re λ ≥ 0 is listed
     complete_from: float | None = nullable()  # and so is every one right of this real part
     proven: tuple[bool, ...] = ()  # per eigenvalue: whether it is known to have its rank
     near: complex | None = None  # the one place that was searched, if the user chose one
+    # No eigenvalue has a larger |Im λ|. Formats 1 and 2 lack it: their goal was a guess.
+    frequency_bound: float | None = None
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether an eigenvalue may lie above the frequencies that were searched."""
+        return self.frequency_bound is None or self.goal < self.frequency_bound
+
+
+def joint_band(searches: Sequence[Search]) -> tuple[float, float | None]:
+    """The `goal` and the `frequency_bound` of several families' searches, taken as one."""
+    bounds = [one.frequency_bound for one in searches if one.frequency_bound is not None]
+    limits = [one.goal for one in searches if one.is_limited]
+    return min(limits) if limits else max(bounds), max(bounds, default=None)
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,8 @@ class Smallest:
 
 @dataclass(frozen=True)
 class Derivatives:
+    """Of the first eigenvalue, with the steady flow's response included."""
+
     derivatives: dict[str, complex]  # by each parameter, with those derived from it following
     viscosity_derivative: complex
     force_peak: tuple[float, ...]  # where a steady force moves Re λ most

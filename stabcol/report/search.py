@@ -1,14 +1,30 @@
 """What a result says of its search: what was ruled out, and what was not."""
 
 from stabcol.records.spectrum import Search
+from stabcol.records.summary import Summary
+
+
+def search_scope(summary: Summary) -> list[str]:
+    """Sentences to follow the verdict, if less than the whole right half-plane was searched."""
+    families = [one for case in summary.cases for one in case.families or [case]]
+    limited = [one.listing.search for one in families if one.listing.search.is_limited]
+    return only_near(min(limited, key=lambda search: search.goal)) if limited else []
 
 
 def only_near(search: Search) -> list[str]:
-    if search.near is None:
+    if search.near is not None:
+        return [
+            f"Only the place near {_place(search.near)} was searched: to search everywhere, remove "
+            "spectrum.near."
+        ]
+    if not search.is_limited:
         return []
+    reach = f"Only frequencies up to {search.goal:.3g} were searched"
+    if search.frequency_bound is None:
+        return [f"{reach}, by an earlier release: to search them all, run the study again."]
     return [
-        f"Only the place near {_place(search.near)} was searched: to search everywhere, remove "
-        "spectrum.near."
+        f"{reach}, and modes may have up to {search.frequency_bound:.3g}: to search them all, "
+        "remove spectrum.max_frequency."
     ]
 
 
@@ -18,13 +34,18 @@ def searched(search: Search) -> list[str]:
         return [
             f"These are the nearest to λ = {_place(search.near)}. Others may lie further right."
         ]
-    first = f"No mode grows faster than the first at frequencies up to {search.complete_to[0]:.3g}."
-    sentences = [first] if search.complete_to[0] else []
+    top = search.complete_to[0]
+    sentences = [f"No mode grows faster than the first {_up_to(top, search)}."] if top else []
     if not all(search.proven):
         sentences.append("A rank marked ? is not proven: others may lie to its right.")
         if search.cleared:
-            sentences.append(f"None of those has Re λ ≥ 0, at frequencies up to {search.goal:.3g}.")
+            sentences.append(f"None of those has Re λ ≥ 0, {_up_to(search.goal, search)}.")
     return [" ".join(sentences)]
+
+
+def _up_to(frequency: float, search: Search) -> str:
+    is_all = search.frequency_bound is not None and frequency >= search.frequency_bound
+    return "at any frequency" if is_all else f"at frequencies up to {frequency:.3g}"
 
 
 def _place(value: complex) -> str:

@@ -1,31 +1,29 @@
-"""Where Arnoldi's steps show that no eigenvalue can be (docs/search.md). All is local.
+"""Where one Arnoldi run shows that no eigenvalue can be (docs/search.md). Nothing is collective.
 
-The basis vectors are vⱼ = pⱼ(T) v₀, for T = (s − L)⁻¹ and polynomials that the Hessenberg matrix
-defines. If T has an eigenvalue θ with unit left vector y, then Σ |pⱼ(θ)|² |yᴴv₀|² ≤ 1, since the
-vⱼ are orthonormal. A random v₀ has |yᴴv₀|² ≈ 1/n. So no eigenvalue hides where the sum is far above
-n, however non-normal T is.
+The basis vectors are vⱼ = pⱼ(T) v₀, for T = (s − L)⁻¹ and pⱼ(θ) = Πᵢ (θ − θᵢ) / hᵢ₊₁,ᵢ, whose roots
+are the Ritz values after j steps. If T has an eigenvalue θ with the unit left vector y, then
 
-The part of the complex plane that a search must clear, cut into small boxes. All is local.
+    Σⱼ |pⱼ(θ)|² |yᴴv₀|² ≤ 1,
+
+since the vⱼ are orthonormal. A random v₀ has |yᴴv₀|² ≈ 1/n. So no eigenvalue hides where the sum,
+or any part of it, is far above n, however non-normal T is. The roots bound |pⱼ| from below on a
+whole disc, so nothing slips between sampled points.
 """
 
 from dataclasses import dataclass, field
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 
 from stabcol.core.arrays import Array
 
-MISS_CHANCE = 1e-4  # that a start vector all but lacks a given eigenvector
-CONVERGED = 1e-12
-SAME = 1e-6  # times the rate: one run does not look for a second eigenvalue this near to a first
+MISS_PROBABILITY = 1e-4  # that a start vector all but lacks a given eigenvector
+CONVERGED = 1e-12  # a Ritz value's relative residual
+SAME = 1e-6  # times the rate: values this close are taken for one in planning
+_RESOLUTION = 1e-4  # times the rate: a run does not look for a second eigenvalue this near a first
+_NEUTRAL = 1e-10  # times the rate: nearer to the axis than this, no verdict is given anyway
 _TINY = 1e-300
 _HUGE = 1e200
-_STRIDE = 16
-
-TIE = 1e-3  # times the rate: eigenvalues this near the last one wanted are kept with it
-_FINEST, _GROWTH = 0.004, 0.02  # a box's height: times the rate, and times its frequency
-_COLUMNS = np.array([0, 0.02, 0.15, 1, 4])  # their sides, right of the edge, times the rate
-_CREDIBLE = 1e-3  # a Ritz value with a smaller residual keeps its box in doubt, whatever the bound
 
 
 @dataclass(frozen=True)
@@ -38,146 +36,91 @@ class Evidence:
     residuals: Array  # relative to θ, so that nothing converges where λ is infinite
     size: int  # n
     rate: float
-    kept_from: float = -np.inf  # converged values left of this were not kept
+    earlier_images: tuple[Array, ...] = ()  # the Ritz values after some fewer steps
+    recorded_from: float = -np.inf  # converged values left of this were dropped
     # Eigenvalues first found here. One run sees one vector of an eigenspace, so there may be more.
-    single: Array = field(default_factory=lambda: np.zeros(0, dtype=complex))
+    first_found: Array = field(default_factory=lambda: np.zeros(0, dtype=complex))
+    caution: float = 1.0  # a factor on the logarithm of the threshold
 
     @property
     def steps(self) -> int:
         return self.hessenberg.shape[1]
 
-    @property
+    @cached_property
     def values(self) -> Array:
+        """The Ritz values as λ."""
         return self.pole - 1 / (self.images + _TINY)
 
     @property
     def converged(self) -> Array:
         return self.residuals < CONVERGED
 
-    @property
-    def kept(self) -> Array:
-        return self.converged & (self.values.real >= self.kept_from)
+    @cached_property
+    def recorded(self) -> Array:
+        """Which Ritz values join the known eigenvalues."""
+        return self.converged & (self.values.real >= self.recorded_from)
 
     @property
-    def bound(self) -> float:
-        """A complex start has two parts, and is far less likely to be small in both."""
-        return self.size / MISS_CHANCE ** (1 if np.iscomplexobj(self.hessenberg) else 2)
+    def threshold(self) -> float:
+        """For log Σ|pⱼ|². A complex start has two parts, and is far less likely to be small."""
+        parts = 1 if np.iscomplexobj(self.hessenberg) else 2
+        return self.caution * float(np.log(self.size / MISS_PROBABILITY**parts))
 
-    def excludes(self, points: Array) -> Array:
-        """True at each λ that is no eigenvalue, or only one that was deflated or kept."""
-        sums, active = np.ones(len(points)), np.arange(len(points))
-        values = np.ones((1, len(points)), dtype=complex)
-        while len(active) and (done := len(values)) <= self.steps:
-            values = self._continued(points[active], values, _STRIDE)
-            sums[active] += _squares(values[done:]).sum(axis=0)
-            below = sums[active] <= self.bound
-            active, values = active[below], values[:, below]
-        distances = np.abs(points[:, None] - self.values[self.kept])
-        return (sums > self.bound) | (distances < SAME * self.rate).any(axis=1)
+    @cached_property
+    def _resolutions(self) -> Array:
+        """Round each recorded value, the radius that it answers for. None crosses the axis."""
+        to_axis = np.maximum(-self.values.real / 2, _NEUTRAL * self.rate)
+        radii = np.minimum(np.where(self.values.real > 0, np.inf, to_axis), _RESOLUTION * self.rate)
+        return radii * self.recorded
+
+    def excludes(self, centres: Array, radii: Array) -> Array:
+        """True for each disc of λ that holds no eigenvalue but those deflated or recorded."""
+        logs = np.cumsum(np.log(np.abs(np.diagonal(self.hessenberg, -1)) + _TINY))
+        gaps, levels = self.pole - centres, np.full(len(centres), -np.inf)
+        active = np.arange(len(centres))
+        for roots in (self.images, *self.earlier_images):
+            # |θ − θᵢ| = |θᵢ| |λ − λᵢ| / |s − λ|, and λ keeps its distance from a recorded λᵢ.
+            spared = np.abs(roots) * self._resolutions if roots is self.images else np.zeros(0)
+            least = _least_log_product(roots, spared, gaps[active], radii[active])
+            levels[active] = np.logaddexp(levels[active], 2 * (least - logs[len(roots) - 1]))
+            if not len(active := active[levels[active] <= self.threshold]):
+                break
+        reaches = np.abs(centres[:, None] - self.values[self.recorded]) + radii[:, None]
+        return (levels > self.threshold) | (reaches < self._resolutions[self.recorded]).any(axis=1)
 
     def steps_to_exclude(self, points: Array) -> Array:
-        """How many steps it took, or by the sum's latest growth will take, to pass the bound."""
-        values = self._continued(points, np.ones((1, len(points)), dtype=complex), self.steps)
-        levels, needed = np.log(np.cumsum(_squares(values), axis=0)), np.log(self.bound)
-        recent = max(1, self.steps // 4)
+        """How many steps each λ took, or by the sum's latest growth will take. For planning."""
+        images, hessenberg = 1 / (self.pole - points + 1e-14j * self.rate), self.hessenberg
+        values = np.ones((self.steps + 1, len(points)), dtype=complex)  # pⱼ(θ), by the recurrence
+        with np.errstate(all="ignore"):
+            for j in range(self.steps):
+                rest = images * values[j] - hessenberg[: j + 1, j] @ values[: j + 1]
+                values[j + 1] = rest / (hessenberg[j + 1, j].real + _TINY)
+            levels = np.log(np.cumsum(np.fmin(np.abs(values) ** 2, _HUGE), axis=0))
+        recent, needed = max(1, self.steps // 4), self.threshold
         # Growth starts late where the flow must first carry a transient away, so expect some.
         slopes = np.maximum((levels[-1] - levels[-1 - recent]) / recent, 1.6 / self.steps)
         ahead = self.steps + (needed - levels[-1]) / slopes
         return np.where(levels[-1] > needed, np.argmax(levels > needed, axis=0), ahead)
 
-    def _continued(self, points: Array, values: Array, steps: int) -> Array:
-        """The rows pⱼ(θ) of `values`, and up to `steps` more. Any that overflow are not finite."""
-        images = 1 / (self.pole - points + 1e-14j * self.rate)
-        hessenberg, done = self.hessenberg, len(values)
-        result = np.empty((min(done + steps, len(hessenberg)), len(images)), dtype=complex)
-        result[:done] = values
-        with np.errstate(all="ignore"):
-            earlier = hessenberg[:done, done - 1 : len(result) - 1].T @ values
-            for j in range(done, len(result)):
-                sums = earlier[j - done] + hessenberg[done:j, j - 1] @ result[done:j]
-                result[j] = (images * result[j - 1] - sums) / (hessenberg[j, j - 1].real + _TINY)
-        return result
 
+def _least_log_product(roots: Array, spared: Array, gaps: Array, radii: Array) -> Array:
+    """A lower bound on Σᵢ log |1/w − rootᵢ| over each disc |w − gap| ≤ radius.
 
-def _squares(values: Array) -> Array:
+    Term i is taken to be at least log (sparedᵢ / |w|), if `spared` is given.
+
+    1/w fills the disc of centre conj(gap)/D and radius radius/D, for D = |gap|² − radius², or its
+    outside if D < 0. Each term is bounded by its root's distance from that set. For D > 0 the
+    terms' slopes partly cancel, and log |1 + z| ≥ Re z + |z| + log (1 − |z|) wins that back.
+    """
+    scales = np.abs(gaps) ** 2 - radii**2
     with np.errstate(all="ignore"):
-        return np.fmin(np.abs(values) ** 2, _HUGE)
-
-
-@dataclass(frozen=True)
-class Boxes:
-    """Each by its lower left and its upper right corner."""
-
-    starts: Array
-    ends: Array
-
-    @classmethod
-    def right_of(cls, edge: float, band: float, rate: float, *, signed: bool) -> Self:
-        """Up to the frequency `band`; from −band if `signed`, and else from zero."""
-        scale = rate * _FINEST / _GROWTH
-        count = int(np.log1p(band / scale) / _GROWTH) + 1
-        levels = scale * np.expm1(_GROWTH * np.arange(count + 1))
-        # Rounding may put a real eigenvalue a little below the axis.
-        levels = np.r_[-levels[:0:-1] if signed else -10 * SAME * rate, levels[1:]]
-        corners = edge + np.maximum(np.abs(levels[:, None]) / 4, rate) * _COLUMNS
-        sides = np.where(
-            np.abs(levels[:-1, None]) < np.abs(levels[1:, None]), corners[1:], corners[:-1]
-        )
-        starts, ends = sides[:, :-1] + 1j * levels[:-1, None], sides[:, 1:] + 1j * levels[1:, None]
-        return cls(starts.ravel(), ends.ravel())
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    def __getitem__(self, chosen: Array | slice) -> "Boxes":
-        return Boxes(self.starts[chosen], self.ends[chosen])
-
-    def __add__(self, other: "Boxes") -> "Boxes":
-        return Boxes(np.r_[self.starts, other.starts], np.r_[self.ends, other.ends])
-
-    @property
-    def points(self) -> Array:
-        """The middle of each one's left side, where it is hardest to clear."""
-        return self.starts.real + 0.5j * (self.starts.imag + self.ends.imag)
-
-    @property
-    def lowest(self) -> float:
-        """The least |Im λ| in any of them."""
-        low, high = self.starts.imag, self.ends.imag
-        return float(np.maximum(np.maximum(low, -high), 0).min(initial=np.inf))
-
-    def leftmost(self) -> "Boxes":
-        """One for each frequency, in rising order."""
-        ordered = self[np.argsort(self.starts.real, kind="stable")]
-        return ordered[np.unique(ordered.starts.imag, return_index=True)[1]]
-
-    def left_by(self, evidence: Evidence, *, copies: bool = False) -> "Boxes":
-        """Those that may still hold an unknown eigenvalue, or with `copies` a known one again."""
-        if not len(self):
-            return self
-        starts, ends = self.starts, self.ends
-        corners = [starts, starts.real + 1j * ends.imag, ends.real + 1j * starts.imag, ends]
-        cleared = _excluded(evidence, np.array(corners[:2])).all(axis=0)
-        cleared[cleared] = _excluded(evidence, np.array(corners[2:])[:, cleared]).all(axis=0)
-
-        # The bound has a hole at each unsettled Ritz value, which may slip between the corners.
-        values, residuals = evidence.values[~evidence.kept], evidence.residuals[~evidence.kept]
-        heights = (ends - starts).imag[:, None]
-        beside = np.abs(self.points.imag[:, None] - values.imag) <= 1.5 * heights
-        box, value = np.nonzero(beside & cleared[:, None])
-        nearest = self[box]._nearest_to(values[value])
-        inside = np.abs(nearest - values[value]) < SAME * evidence.rate
-        cleared[box[inside & (residuals[value] < _CREDIBLE)]] = False
-        cleared[box[~_excluded(evidence, nearest)]] = False
-        for single in evidence.single if copies else ():
-            cleared &= np.abs(self._nearest_to(single) - single) > TIE * evidence.rate
-        return self[~cleared]
-
-    def _nearest_to(self, points: Array) -> Array:
-        real = np.clip(points.real, self.starts.real, self.ends.real)
-        return real + 1j * np.clip(points.imag, self.starts.imag, self.ends.imag)
-
-
-def _excluded(evidence: Evidence, points: Array) -> Array:
-    distinct, where = np.unique(points, return_inverse=True)
-    return evidence.excludes(distinct)[where].reshape(points.shape)
+        offsets = scales[:, None] * roots - gaps.conj()[:, None]
+        lengths = np.sqrt(offsets.real**2 + offsets.imag**2)
+        distances = (lengths - radii[:, None]) / scales[:, None]
+        floors = spared / (np.abs(gaps) + radii)[:, None] if len(spared) else 0.0
+        shares = np.where(distances > floors, 1 / lengths, 0)
+        slopes = np.abs(np.einsum("ij,ij->i", offsets, shares**2))
+        regained = np.where(scales > 0, radii * (shares.sum(axis=1) - slopes), 0)
+        least = np.log(np.fmax(distances, floors)).sum(axis=1) + regained
+    return np.nan_to_num(least, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.eigen.search.exclusion import Boxes, Evidence
+from stabcol.eigen.search.boxes import Boxes
+from stabcol.eigen.search.exclusion import Evidence
 from stabcol.eigen.search.state import PROMISING, Goal, SearchState
 
 STEPS = 85  # that a band is cut for: fewer waste factorisations, and more orthogonalisation
@@ -18,6 +19,9 @@ _FACTORISATION = 30  # its cost in steps
 _COMPLEX_COST = 1.7  # against real arithmetic
 _REAL_BOUND = 1.45  # how many more steps a real start takes to pass its bound
 _MOST_BANDS = 16  # in one round
+_FAR_REACH = 200  # times a pole's distance from the origin: as far as it clears in some 80 steps
+_FAR_LOW = 1 / 3  # and as near
+_FAR_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Band:
     low: float
     high: float
     expected: float = STEPS  # steps
+    is_far: bool = False  # its task is instead all that lies `low` or more from the origin
 
 
 def opening(goal: Goal, *, is_3d: bool) -> Band:
@@ -43,10 +48,33 @@ def opening(goal: Goal, *, is_3d: bool) -> Band:
     return Band(pole, ahead, height - 0.7 * ahead, height + 0.7 * ahead)
 
 
-def cover(state: SearchState, doubts: Boxes, only_real: bool) -> list[Band]:
-    """Bands of about equal cost: an even number unless one will do, so that groups share well."""
-    # What lies far to the right mostly falls to the poles of the other doubts.
-    boxes = doubts[doubts.starts.real < doubts.starts.real.min() + state.goal.rate / 2].leftmost()
+def far_band(state: SearchState, boxes: Boxes) -> Band | None:
+    """A real pole for the outermost boxes, if any of them is open and the region is large.
+
+    It lies about half way to the bounds on a logarithmic scale, and nearer each time it has failed.
+    """
+    goal = state.goal
+    size = max(goal.bounds.frequency, goal.bounds.growth)
+    inner = max([goal.rate, *(4 * one.pole.real for one in state.evidence[1:])])
+    ahead = max(np.sqrt(size * inner) / 2, size / _FAR_REACH)
+    if size < 16 * inner or not boxes.beyond(size / 4).any():
+        return None
+    return Band(ahead, ahead, ahead * _FAR_LOW, np.inf, _FAR_STEPS, is_far=True)
+
+
+def cover(state: SearchState, boxes: Boxes, only_real: bool) -> list[Band]:
+    """Bands of about equal cost, and last a far one if need be, that should clear these boxes."""
+    if not (far := far_band(state, boxes)):
+        return _near_bands(state, boxes, only_real, 0)
+    # What lies well right of the axis mostly falls to the far pole too.
+    boxes = boxes[~boxes.beyond(far.low) & (boxes.starts.real < state.verdict_edge + far.low / 4)]
+    return [*(_near_bands(state, boxes, only_real, 1) if len(boxes) else []), far]
+
+
+def _near_bands(state: SearchState, boxes: Boxes, only_real: bool, others: int) -> list[Band]:
+    """With the `others`, an even number unless one will do, so that groups share well."""
+    # What lies far to the right mostly falls to the poles of the other boxes.
+    boxes = boxes[boxes.starts.real < boxes.starts.real.min() + state.goal.rate / 2].leftmost()
     times = _times(state, boxes.points)
     real = _real_band(boxes, times)
     if only_real:
@@ -54,7 +82,7 @@ def cover(state: SearchState, doubts: Boxes, only_real: bool) -> list[Band]:
     enough = float(STEPS)
     while len(bands := _bands(state, boxes, times, enough)) > _MOST_BANDS:
         enough *= 1.5
-    most, too_few = len(bands) + len(bands) % 2 * (len(bands) > 1), enough / 8
+    most, too_few = len(bands) + (len(bands) + others) % 2 * (len(bands) > 1), enough / 8
     for _ in range(6):
         middle = np.sqrt(enough * too_few)
         if len(trial := _bands(state, boxes, times, middle)) <= most:

@@ -6,12 +6,14 @@ clear Re λ ≥ 0, which is the verdict; the later ones rank what lies to the le
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stabcol.core.arrays import Array
+from stabcol.core.errors import SolverError
 from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.search.bounds import spectral_bounds
 from stabcol.eigen.search.poles import STEPS, Band, cover, hunts, opening
 from stabcol.eigen.search.runs import Pole, Task, search_band
 from stabcol.eigen.search.state import Goal, SearchState
@@ -21,7 +23,6 @@ from stabcol.parallel.linalg import destroying
 
 __all__ = ["Spectrum", "default_effort", "rightmost"]
 
-_BAND = 4  # times the pencil's rate
 _VERDICT_EFFORT = 8000  # steps, or as many as the ranking has if that is more
 _OVERRUN = 1.3  # steps taken, over those expected
 _MOST_ROUNDS = 60
@@ -49,26 +50,29 @@ def rightmost(
 ) -> Spectrum:
     """The `count` rightmost eigenpairs and any that tie with the last. Collective on the team.
 
+    All frequencies are searched, or only those up to `band` if it is given. With a `count` of 0 the
+    search only clears what lies right of `floor`, and lists the rightmost eigenvalue found there.
     If eigenvalues may be `repeated`, a fresh run must confirm each one in a list. `hints` are a
     similar pencil's eigenvalues. Nothing left of `floor` is ranked, and ranking takes about
     `effort` steps at most. Each group of the `team` has its own copy of the pencil, and pressures
     travel as `pressure_field` makes them. `announce` is told the verdict as soon as it is known.
     """
     guesses = np.asarray(hints, dtype=complex)
+    team = team or Team(pencil.comm, pencil.comm, 0, 1)
+    bounds = team.comm.bcast(spectral_bounds(pencil))  # Groups must not differ in rounding.
     goal = Goal(
         count=count,
-        band=band or _BAND * pencil.rate,
-        floor=-np.inf if floor is None else floor,
+        bounds=replace(bounds, frequency=min(band or np.inf, bounds.frequency)),
+        floor=floor if floor is not None else -np.inf if count else 0.0,
         copies=repeated and count > 1,
         hints=guesses.real + 1j * np.abs(guesses.imag) if pencil.is_real else guesses,
         rate=pencil.rate,
         is_real=pencil.is_real,
         dimension=pencil.constraints.solenoidal_dimension,
     )
-    team = team or Team(pencil.comm, pencil.comm, 0, 1)
     effort = default_effort(count) if effort is None else effort
     state = SearchState(goal, np.zeros(0, dtype=complex))
-    search = _Search(pencil, state, effort, adjoints, report, announce)
+    search = _Search(pencil, state, effort, adjoints, report, announce, goal.bounds != bounds)
     for _ in range(_MOST_ROUNDS):
         if not (tasks := team.comm.bcast(search.plan() if team.comm.rank == 0 else None)):
             break
@@ -81,8 +85,14 @@ def rightmost(
         for _, pairs, evidence in sorted(team.collect(outcomes), key=lambda outcome: outcome[0]):
             known = search.known.joined(pairs, pencil.rate)
             search.state = search.state.adding(known.values, *evidence)
-            search.known = known.right_of(search.state.kept_from)
+            search.known = known.right_of(search.state.recorded_from)
     claims = team.comm.bcast(search.claims() if team.comm.rank == 0 else None)
+    if count and not len(search.known):
+        raise SolverError(
+            f"No eigenvalue converged in {search.state.steps} Arnoldi steps. Raise "
+            "spectrum.effort, or refine the mesh if it is coarse for this viscosity."
+        )
+    claims["frequency_bound"] = bounds.frequency
     return Spectrum.of(pencil, search.known, search.state.steps, **claims)
 
 
@@ -96,6 +106,7 @@ class _Search:
     adjoints: int
     report: Callable[[str], None]
     announce: Callable[[str], None]
+    is_limited: bool  # by the user, to fewer frequencies than the bound allows
     known: Pairs = field(default_factory=Pairs)
     poles: int = 0
     verdict_steps: int | None = None
@@ -104,7 +115,7 @@ class _Search:
         self.report(f"search: step {state.steps}, {len(state.values)} converged")
         if is_settled and self.verdict_steps is None:
             self.verdict_steps = state.steps
-            self.announce(_verdict(state))
+            self.announce(_verdict(state, self.is_limited))
 
     def plan(self) -> list[Task]:
         goal, is_3d = self.state.goal, self.pencil.constraints.dimension == 3
@@ -125,55 +136,57 @@ class _Search:
         state, goal = self.state, self.state.goal
         if not state.evidence:
             return [opening(goal, is_3d=self.pencil.constraints.dimension == 3)]
-        is_open = len(doubts := state.verdict_doubts()) > 0
+        is_open = len(boxes := state.open_for_verdict()) > 0
         if is_open and state.steps < max(_VERDICT_EFFORT, self.effort):
             # The first eigenvalue may lie left of the axis, so overlap what was only just cleared.
-            return cover(state, state.narrow_doubts() if state.is_short else doubts, only_real)
+            return cover(state, state.barely_cleared() if state.is_short else boxes, only_real)
         self.watch(state, True)
         left = self.effort - (state.steps - (self.verdict_steps or 0))
         if state.is_short:  # A list too short is worse than one unproven, so it gets more.
             is_allowed = left > -2 * self.effort or (not len(state.values) and left > -2000)
             return hunts(state, only_real) if is_allowed else []
-        if left <= 0 or not len(doubts := state.ranking_doubts()):
+        if left <= 0 or not len(boxes := state.open_for_list()):
             return []
-        bands = cover(state, doubts, only_real)
+        bands = cover(state, boxes, only_real)
         if _OVERRUN * sum(band.expected for band in bands) <= left:
             return bands
         # Too much to prove. Improve the list first, and then prove it from the top.
         if likely := hunts(state, only_real):
             return likely
-        if goal.count > 1 and len(doubts := state.first_doubts()):
-            bands = cover(state, doubts, only_real)
+        if goal.count > 1 and len(boxes := state.open_for_first()):
+            bands = cover(state, boxes, only_real)
         return bands[:2]
 
     def claims(self) -> dict[str, object]:
+        """The fields of `Spectrum` that say what has been ruled out."""
         state, goal, parts = self.state, self.state.goal, self.known.values.real
+        band = goal.bounds.frequency
         # Copies of a value push the later ones down the list, but do not lie to its own right.
         complete_to, top = np.zeros(len(parts)), 0.0
         for rank in reversed(range(len(parts))):  # What holds for one edge holds right of it too.
             top = complete_to[rank] = state.complete_to(parts[rank], top, goal.copies and rank > 0)
         # Left of the last value, eigenvalues may have been found and dropped.
-        edges = sorted({*parts, *(x for x in (0.0, goal.floor) if x > parts.min(initial=np.inf))})
-        whole, partial = parts[complete_to >= state.band], parts[complete_to < state.band]
+        lowest = parts.min(initial=np.inf) if goal.count else state.recorded_from
+        edges = sorted({*parts, *(x for x in (0.0, goal.floor) if x > lowest)})
+        whole, partial = parts[complete_to >= band], parts[complete_to < band]
         proven = (
             edge
             for edge in edges
-            if edge in whole or (edge not in partial and not len(state.doubts(edge, state.band)))
+            if edge in whole or (edge not in partial and not len(state.open_boxes(edge)))
         )
         return {
             "complete_to": complete_to,
-            "band": state.band,
-            "list_band": state.list_band,
+            "band": band,
             "complete_from": float(next(proven, np.inf)),
             "floor": goal.floor,
             "factorisations": self.poles,
         }
 
 
-def _verdict(state: SearchState) -> str:
+def _verdict(state: SearchState, is_limited: bool) -> str:
     if state.first > 0:
         return f"unstable: λ = {state.values[state.values.real.argmax()]:.6g}"
-    where = f"no eigenvalue has Re λ > {state.verdict_edge:.3g}"
-    if len(doubts := state.verdict_doubts()):
-        return f"undecided: {where} up to |Im λ| = {doubts.lowest:.3g}, short of {state.band:.3g}"
-    return f"{where}, up to |Im λ| = {state.band:.3g}"
+    where, band = f"no eigenvalue has Re λ > {state.verdict_edge:.3g}", state.goal.bounds.frequency
+    if len(boxes := state.open_for_verdict()):
+        return f"undecided: {where} up to |Im λ| = {boxes.lowest:.3g}, short of {band:.3g}"
+    return f"{where}, up to spectrum.max_frequency" if is_limited else f"{where}, at any frequency"

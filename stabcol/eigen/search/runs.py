@@ -11,8 +11,9 @@ import numpy as np
 from stabcol.core.arrays import Array
 from stabcol.eigen.arnoldi import Arnoldi
 from stabcol.eigen.pencil import Pencil
-from stabcol.eigen.search.exclusion import SAME, Boxes, Evidence
-from stabcol.eigen.search.poles import Band
+from stabcol.eigen.search.boxes import Boxes
+from stabcol.eigen.search.exclusion import SAME, Evidence
+from stabcol.eigen.search.poles import Band, far_band
 from stabcol.eigen.search.state import SLACK, SearchState
 from stabcol.eigen.spectrum import Pairs, PressureField, gathered
 from stabcol.flow.saddle import SaddleSolver
@@ -134,14 +135,16 @@ def search_band(
     for copy in range(_MOST_COPIES):
         judge = _Judge(task, state, watch)
         arnoldi, evidence = pole.run(known, _MOST_COPIES * task.seed + copy, task.most, judge)
-        evidence = replace(evidence, kept_from=state.supposing(evidence).kept_from)
-        joined = known.joined(pole.pairs(arnoldi, evidence, comm.bcast(evidence.kept)), goal.rate)
+        evidence = replace(evidence, recorded_from=state.supposing(evidence).recorded_from)
+        joined = known.joined(
+            pole.pairs(arnoldi, evidence, comm.bcast(evidence.recorded)), goal.rate
+        )
         del arnoldi  # Its basis is as large as the factors.
         if is_new := len(joined) > len(known):
-            evidence = replace(evidence, single=evidence.values[evidence.kept])
+            evidence = replace(evidence, first_found=evidence.values[evidence.recorded])
         runs.append(evidence)
         state, slowest = state.adding(joined.values, evidence), max(slowest, judge.converged_at)
-        known = joined.right_of(state.kept_from)
+        known = joined.right_of(state.recorded_from)
         goes_on = is_new and goal.copies and not (state.has_all or state.is_short)
         if not comm.bcast(goes_on and state.first >= goal.floor and judge.is_ranked):
             break
@@ -157,7 +160,7 @@ class _Judge:
         self, task: Task, state: SearchState, watch: Callable[[SearchState, bool], None]
     ) -> None:
         self._task, self._state, self._watch = task, state, watch
-        self._own = (task.band.low, task.band.high)
+        self._own = (-np.inf if task.band.is_far else task.band.low, task.band.high)
         self._cleared_at, self._leading, self._has_verdict = 0, 0, task.ranks
         self.converged_at = 0  # the step by which the values that need adjoints had converged
         self.is_ranked = False
@@ -167,21 +170,26 @@ class _Judge:
         self._note_convergence(state, evidence)
         self._watch(state, False)
         if not self._has_verdict:
-            if len(self._in_sight(state.verdict_doubts(self._own))):
-                return False
+            if len(own := self._in_sight(state.open_for_verdict(self._own))):
+                return self._is_hopeless(own, evidence)
             self._cleared_at = self._cleared_at or evidence.steps
             if not task.alone:
                 return not self._is_worth_ranking(state, evidence)
-            if len(rest := state.verdict_doubts()):
+            if len(rest := state.open_for_verdict()):
+                far = far_band(state, rest)
                 return not (
-                    self._is_near(rest, evidence) or self._is_worth_ranking(state, evidence)
+                    self._is_near(rest, evidence)
+                    or (far and self._is_near(rest[~rest.beyond(far.low)], evidence))
+                    or self._is_worth_ranking(state, evidence)
                 )
             self._has_verdict = True
             self._watch(state, True)
-        if state.is_short or len(self._in_sight(state.ranking_doubts(self._own))):
-            return False
+        if state.is_short:
+            return task.band.is_far
+        if len(own := self._in_sight(state.open_for_list(self._own))):
+            return self._is_hopeless(own, evidence)
         self.is_ranked = True
-        return not (task.alone and self._is_near(state.ranking_doubts(), evidence))
+        return not (task.alone and self._is_near(state.open_for_list(), evidence))
 
     def _note_convergence(self, state: SearchState, evidence: Evidence) -> None:
         edges = np.sort(state.values.real)[::-1][: self._task.adjoints]
@@ -191,14 +199,26 @@ class _Judge:
 
     def _in_sight(self, boxes: Boxes) -> Boxes:
         """A pole close to the edge is slow to clear what lies far to its right."""
+        if self._task.band.is_far:
+            return boxes[boxes.beyond(self._task.band.low)]
         edge, ahead = self._task.band.pole.real, self._task.band.ahead
         return boxes[(boxes.ends.real <= edge + 6 * ahead) | (boxes.starts.real <= edge)]
 
-    def _is_near(self, doubts: Boxes, evidence: Evidence) -> bool:
-        """Whether there are doubts, and this run will soon clear them."""
-        if not len(doubts):
+    def _is_hopeless(self, own: Boxes, evidence: Evidence) -> bool:
+        """Whether a far run has met modes, and should leave them to nearer poles."""
+        band, most = self._task.band, self._task.most
+        if not band.is_far or evidence.steps < band.expected:
             return False
-        steps = evidence.steps_to_exclude(doubts.leftmost().points).max()
+        own = own.leftmost()
+        steps = evidence.steps_to_exclude(own.points)
+        outer = steps[own.beyond(4 * band.ahead)]
+        return bool(steps.max() > most and (not len(outer) or outer.max() > most))
+
+    def _is_near(self, boxes: Boxes, evidence: Evidence) -> bool:
+        """Whether there are boxes, and this run will soon clear them."""
+        if not len(boxes):
+            return False
+        steps = evidence.steps_to_exclude(boxes.leftmost().points).max()
         return steps <= min(evidence.steps + self._task.patience, 1.3 * self._task.most)
 
     def _is_worth_ranking(self, state: SearchState, evidence: Evidence) -> bool:
@@ -210,7 +230,7 @@ class _Judge:
         if converging and evidence.steps < self._cleared_at + self._task.patience:
             return True
         if not state.is_short:
-            doubts = self._in_sight(state.ranking_doubts(self._own))
-            self.is_ranked = not len(doubts)
-            return self._is_near(doubts, evidence)
+            boxes = self._in_sight(state.open_for_list(self._own))
+            self.is_ranked = not len(boxes)
+            return self._is_near(boxes, evidence)
         return evidence.steps < SLACK * self._cleared_at

@@ -56,5 +56,5 @@ def near(
             if not pencil.comm.bcast(repeated and count > 1 and is_better):
                 break
         known = pole.with_adjoints(known, np.arange(len(known)) < adjoints, slowest)
-    claims = {"complete_to": np.zeros(len(known)), "band": 0.0, "list_band": 0.0}
+    claims = {"complete_to": np.zeros(len(known)), "band": 0.0}
     return Spectrum.of(pencil, known, steps, factorisations=1, near=place, **claims)

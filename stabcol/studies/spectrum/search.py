@@ -77,8 +77,10 @@ def find_spectrum(
         return _stored(case, family, found)
 
     with case.progress.stage("spectrum"):
-        found = Spectrum(**case.stored("spectrum", search, shared=wanted.near is None))
-        if found.proven[0]:  # Older checkpoints say no more than this.
+        arrays = case.stored("spectrum", search, shared=wanted.near is None)
+        arrays.pop("list_band", None)  # Formats 1 and 2 have it.
+        found = Spectrum(**arrays)
+        if found.proven[:1].any():  # Older checkpoints say no more than this.
             found = replace(found, complete_from=min(found.complete_from, found.values[0].real))
         converged = int(np.argmin(np.r_[found.residuals < RESIDUAL, False]))
         return replace(found, **_blocks(found, family.spaces.vectors)).first(converged)
@@ -90,7 +92,7 @@ def _blocks(found: Spectrum, convert: Callable[[Array], Array]) -> dict[str, Any
 
 
 def _stored(case: Case, family: Family, found: Spectrum) -> dict[str, Any]:
-    if not found.residuals[0] < RESIDUAL:
+    if not (found.residuals[:1] < RESIDUAL).all():
         raise SolverError(
             f"At 1/ν = {1 / case.viscosity:.6g} the rightmost eigenpair has the residual "
             f"{found.residuals[0]:.1e}, too large to trust. Refine the mesh."
@@ -111,6 +113,7 @@ def describe(base: BaseFlow, spectrum: Spectrum, count: int) -> CaseResult:
         complete_from=float(listed.complete_from) if np.isfinite(listed.complete_from) else None,
         proven=tuple(listed.proven.tolist()),
         near=listed.near,
+        frequency_bound=listed.frequency_bound,
     )
     listing = Listing(tuple(listed.values), tuple(listed.residuals), search)
     return CaseResult(steady=base.record, listing=listing, warnings=tuple(_doubts(listed, count)))
@@ -119,7 +122,7 @@ def describe(base: BaseFlow, spectrum: Spectrum, count: int) -> CaseResult:
 def _doubts(listed: Spectrum, count: int) -> Iterator[str]:
     if len(listed.values) < count:
         yield f"Only {len(listed.values)} of {count} eigenvalues converged."
-    if listed.near is not None or listed.complete_from <= listed.floor:
+    if listed.near is not None or not len(listed.values) or listed.complete_from <= listed.floor:
         return
     more = f"To search on, set spectrum.effort to {max(4 * listed.steps, default_effort(count))}."
     if not listed.proven[0]:

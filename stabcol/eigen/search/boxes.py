@@ -1,0 +1,127 @@
+"""The part of the complex plane that a search must clear, cut into boxes. Nothing is collective.
+
+The boxes are the units in which work is planned. Their size limits no claim: a box is cleared only
+once discs that cover all of it are (exclusion.py).
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stabcol.core.arrays import Array
+from stabcol.eigen.search.bounds import Bounds
+from stabcol.eigen.search.exclusion import SAME, Evidence
+
+TIE = 1e-3  # times the rate: eigenvalues this near the last one wanted are listed with it
+_FINEST, _GROWTH = 0.01, 0.04  # a box's height: times the rate, and times its frequency
+_COLUMNS = np.array([0, 0.04, 0.25, 1, 4])  # their sides, right of the edge, times the rate
+_CREDIBLE = 1e-3  # a Ritz value with a smaller residual leaves its box open, whatever the bound
+_MOST_SPLITS = 14
+_MOST_PIECES = 200  # of one box at a time
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Each by its lower left and its upper right corner."""
+
+    starts: Array
+    ends: Array
+
+    @classmethod
+    def right_of(cls, edge: float, bounds: Bounds, rate: float, *, signed: bool) -> Self:
+        """All between the edge and the bounds; at negative frequencies only if `signed`.
+
+        Rows grow with their frequency, and reach about as far to the right as they are high.
+        Squares of doubling size fill the wedge that this leaves.
+        """
+        scale = rate * _FINEST / _GROWTH
+        count = int(np.log1p(bounds.frequency / scale) / _GROWTH) + 1
+        levels = scale * np.expm1(_GROWTH * np.arange(count + 1))
+        sides = np.maximum(levels[1:, None] / 4, rate) * _COLUMNS
+        starts, ends = sides[:, :-1] + 1j * levels[:-1, None], sides[:, 1:] + 1j * levels[1:, None]
+        doublings = np.log2(max((bounds.growth - edge) / (_COLUMNS[-1] * rate), 1))
+        sizes = _COLUMNS[-1] * rate * 2.0 ** np.arange(np.ceil(doublings))
+        starts = np.r_[starts.ravel(), sizes, sizes * (1 + 1j)] + edge
+        ends = np.r_[ends.ravel(), sizes * (2 + 1j), sizes * (2 + 2j)] + edge
+        ends = ends.real + 1j * np.minimum(ends.imag, levels[-1])
+        upper = cls(starts, ends)[(starts.real <= bounds.growth) & (starts.imag < levels[-1])]
+        starts, ends = upper.starts, upper.ends
+        if signed:
+            lower = starts.real - 1j * ends.imag, ends.real - 1j * starts.imag
+            return cls(np.r_[lower[0], starts], np.r_[lower[1], ends])
+        # Rounding may put a real eigenvalue a little below the axis.
+        return cls(starts - 10j * SAME * rate * (starts.imag == 0), ends)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, chosen: Array | slice) -> "Boxes":
+        return Boxes(self.starts[chosen], self.ends[chosen])
+
+    @property
+    def points(self) -> Array:
+        """The middle of each one's left side, where it is hardest to clear."""
+        return self.starts.real + 0.5j * (self.starts.imag + self.ends.imag)
+
+    @property
+    def frequencies(self) -> Array:
+        """The least |Im λ| in each."""
+        return np.maximum(np.maximum(self.starts.imag, -self.ends.imag), 0)
+
+    @property
+    def lowest(self) -> float:
+        """The least |Im λ| in any of them."""
+        return float(self.frequencies.min(initial=np.inf))
+
+    def beyond(self, distance: float) -> Array:
+        """Whether each lies at least this high, or this far right of the axis."""
+        return np.maximum(self.frequencies, self.starts.real) >= distance
+
+    def leftmost(self) -> "Boxes":
+        """One for each frequency, in rising order."""
+        ordered = self[np.argsort(self.starts.real, kind="stable")]
+        return ordered[np.unique(ordered.starts.imag, return_index=True)[1]]
+
+    def left_by(self, evidence: Evidence, *, copies: bool = False) -> "Boxes":
+        """Those that may still hold an unknown eigenvalue, or with `copies` a known one again."""
+        if not len(self):
+            return self
+        credible = evidence.values[~evidence.recorded & (evidence.residuals < _CREDIBLE)]
+        is_open = self._near(credible, SAME * evidence.rate)
+        if copies:
+            is_open |= self._near(evidence.first_found, TIE * evidence.rate)
+        owners = np.flatnonzero(~is_open)
+        pieces = self[owners]
+        for _ in range(_MOST_SPLITS):
+            centres, diagonals = (pieces.starts + pieces.ends) / 2, pieces.ends - pieces.starts
+            failed = ~evidence.excludes(centres, np.abs(diagonals) / 2)
+            pieces, owners = pieces[failed], owners[failed]
+            if not len(owners):
+                break
+            # Splitting is in vain if the bound fails at a single point.
+            is_open[owners[~evidence.excludes(pieces.points, np.zeros(len(owners)))]] = True
+            is_open |= np.bincount(owners, minlength=len(self)) > _MOST_PIECES
+            pieces, parents = pieces[hopeful := ~is_open[owners]]._split()
+            if not len(owners := owners[hopeful][parents]):
+                break
+        is_open[owners] = True
+        return self[is_open]
+
+    def _split(self) -> tuple["Boxes", Array]:
+        """Each in four, across its long side if it has one; and each piece's box."""
+        diagonals = (self.ends - self.starts)[:, None]
+        aspects, quarters = diagonals.real / diagonals.imag, np.arange(4)
+        columns = np.where(aspects > 2, 4, np.where(aspects < 0.5, 1, 2))
+        widths, heights = diagonals.real / columns, diagonals.imag * columns / 4
+        starts = self.starts[:, None] + quarters % columns * widths
+        starts = starts + 1j * (quarters // columns) * heights
+        pieces = Boxes(starts.ravel(), (starts + widths + 1j * heights).ravel())
+        return pieces, np.repeat(np.arange(len(self)), 4)
+
+    def _near(self, points: Array, distance: float) -> Array:
+        """Whether each box comes this near to any of the points."""
+        starts, ends = self.starts[:, None], self.ends[:, None]
+        nearest = np.clip(points.real, starts.real, ends.real)
+        nearest = nearest + 1j * np.clip(points.imag, starts.imag, ends.imag)
+        return (np.abs(nearest - points) < distance).any(axis=1)
