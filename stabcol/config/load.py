@@ -2,6 +2,7 @@
 
 import copy
 import os
+import sys
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -75,12 +76,16 @@ def load_config(
     return first
 
 
+def _note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr, flush=True)
+
+
 def _documents(source: ConfigSource) -> list[dict[str, Any]]:
     if isinstance(source, Config):
         return [source.model_dump(exclude_unset=True)]
     if isinstance(source, Mapping):
         return [copy.deepcopy(dict(source))]
-    return read_documents(Path(source))
+    return read_documents(Path(source), _note)
 
 
 def _checked(document: dict[str, Any]) -> Config:
@@ -118,7 +123,7 @@ def _apply(document: dict[str, Any], override: str) -> None:
         if keys[-1] in pair:
             document.update(dict.fromkeys(pair & set(document)))
     try:
-        document[keys[-1]] = parse(text, keys[-1])
+        document[keys[-1]] = parse(text, keys[-1], shell=True, say=_note)
     except InputError as error:
         raise InputError(f"--set {override}: {error}") from None
 

@@ -115,6 +115,45 @@ def test_overrides(tmp_path):
         load(tmp_path, BASE, "mesh.level")
 
 
+@pytest.mark.parametrize(
+    ("typed", "noted"),
+    [
+        ("spectrum.near=[0,19]", False),
+        ("spectrum={near:[0,19],count:1}", False),
+        ("spectrum.wavenumbers={from:0,to:25}", False),
+        ("boundaries.inlet={velocity:[1,0,0]}", False),
+        ("boundaries.inlet={pressure:max(0,y)}", False),
+        ("viscosity=[1/200,1/300]", False),
+        ("spectrum.wavenumbers=[0,1,2]", True),
+        ("nonmodal.times=[1,5]", True),
+        ("body_force=[0,5,0]", True),
+        ("perturbation.correlation_length=[1,5]", True),
+    ],
+)
+def test_a_shell_needs_no_spaces_and_a_comma_in_doubt_is_noted(tmp_path, capsys, typed, noted):
+    spaced = typed.replace(",", ", ").replace(":", ": ").replace("(0, y)", "(0,y)")
+    expected = load(tmp_path, BASE, spaced)
+    assert capsys.readouterr().err == ""
+    assert load(tmp_path, BASE, typed) == expected
+    assert ("If a comma marks decimals" in capsys.readouterr().err) == noted
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "viscosity=0,005",
+        "viscosity=[0,005]",
+        "nonmodal.times=[1,5, 2]",
+        "spectrum.near=[0,0,74]",
+        "spectrum.near=[0, 0,74]",
+        "spectrum={max_frequency:1,5}",
+    ],
+)
+def test_a_decimal_comma_in_a_shell_is_refused(tmp_path, typed):
+    with pytest.raises(InputError, match=r"decimals with a point|real and the imaginary"):
+        load(tmp_path, BASE, typed)
+
+
 def test_commas_inside_calls_and_tight_vectors(tmp_path):
     config = load(
         tmp_path, BASE + "body_force: [max(0,1), min(y, 2)]\nboundaries: {inlet: {velocity: [1,0]}}"
