@@ -3,6 +3,10 @@
 A field is a key, and a complex number is [real, imag]. A field whose default is None is left out
 while it is None. A key that a file lacks takes the field's default, which is how older formats
 open. The properties that a record names in DERIVED are written too, and never read.
+
+Pydantic, which checks configs, does not serve here. It has no inline records, and writes complex
+numbers as text and infinity as null, so each rule above would still need its hook. Importing it
+and building a summary's schema would also add a quarter to the time that opening a result takes.
 """
 
 from collections.abc import Mapping
