@@ -11,7 +11,7 @@ from stabcol.job.run import start
 from stabcol.records.summary import CaseResult
 from stabcol.report.result import Result
 from stabcol.studies.collocate.study import SECTIONS, collocation, gather
-from stabcol.studies.mesh_error.stage import add_mesh_errors
+from stabcol.studies.open_boundaries.stage import weigh_verdicts
 from stabcol.studies.parameters.study import ParameterStudy
 from stabcol.studies.spectrum.cases import BaseFlow, run_cases
 
@@ -31,7 +31,7 @@ def collocate(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
 
         job.claim_folder(*SECTIONS)
         run_cases(job, one_viscosity)
-        add_mesh_errors(job, perturb.surveyor)
+        weigh_verdicts(job, perturb.surveyor)
         return job.finish(lambda: gather(job.cases()))
 
 

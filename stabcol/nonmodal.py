@@ -9,7 +9,7 @@ from stabcol.config import ConfigSource
 from stabcol.job.run import start
 from stabcol.report.result import Result
 from stabcol.studies.collocate.study import LEAST_COUNT, SECTIONS, collocation, gather
-from stabcol.studies.mesh_error.stage import add_mesh_errors
+from stabcol.studies.open_boundaries.stage import weigh_verdicts
 from stabcol.studies.nonmodal.study import NonmodalStudy
 from stabcol.studies.spectrum.cases import run_cases, stored_result
 from stabcol.studies.spectrum.survey import Surveyor
@@ -26,7 +26,7 @@ def nonmodal(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
         with collocation(job, at_least) if settings.cloud else nullcontext() as cloud:
             job.claim_folder(*SECTIONS, "nonmodal")
             run_cases(job, NonmodalStudy(settings, surveyor, cloud))
-        add_mesh_errors(job, surveyor)
+        weigh_verdicts(job, surveyor)
         cases = job.cases()
         return job.finish(lambda: gather(cases) if settings.cloud else map(stored_result, cases))
 

@@ -13,7 +13,7 @@ from stabcol.job.variation import Variation
 from stabcol.parallel.linalg import destroying
 from stabcol.perturbation.operators import Perturbation
 from stabcol.report.result import Result
-from stabcol.studies.mesh_error.stage import add_mesh_errors
+from stabcol.studies.open_boundaries.stage import weigh_verdicts
 from stabcol.studies.spectrum.cases import run_cases, stored_result
 from stabcol.studies.spectrum.derivatives import Differentiator
 from stabcol.studies.spectrum.study import SpectrumStudy
@@ -35,7 +35,7 @@ def spectrum(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
         differentiator = Differentiator(variation, perturbed=bool(added))
         with destroying(perturbation):
             run_cases(job, SpectrumStudy(settings, surveyor, perturbation, differentiator))
-        add_mesh_errors(job, surveyor)
+        weigh_verdicts(job, surveyor)
         return job.finish(lambda: map(stored_result, job.cases()))
 
 

@@ -13,7 +13,7 @@ from stabcol.parallel.groups import on_root, wait
 from stabcol.report.result import Result, records
 from stabcol.stepping.trapezoidal import FAILURES
 from stabcol.studies.collocate.randomness import random_field
-from stabcol.studies.mesh_error.stage import add_mesh_errors
+from stabcol.studies.open_boundaries.stage import weigh_verdicts
 from stabcol.studies.spectrum.cases import run_cases
 from stabcol.studies.spectrum.survey import Surveyor
 from stabcol.studies.transient.disturbances import disturbances
@@ -47,7 +47,7 @@ def transient(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
 
         study = ExperimentStudy(job.config, job.flow, Surveyor.of(job), field)
         run_cases(job, study.first_phase)
-        add_mesh_errors(job, study.surveyor)
+        weigh_verdicts(job, study.surveyor)
         wait(job.world)
         tasks = [(case, run) for case, own in zip(cases, per_case, strict=True) for run in own]
         for case, run in tasks[job.groups.index :: job.groups.count]:

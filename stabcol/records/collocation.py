@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from stabcol.records.codec import inline
+from stabcol.records.energy import EnergyBudget
 
 FIELD = "random field"  # as a source; no parameter can have this name
 
@@ -98,6 +99,7 @@ class Surveyed:
     eigenvalue: complex  # the rightmost found
     followed: complex  # the rightmost of the branches that were followed
     complete: bool
+    energy_budget: EnergyBudget | None = None  # of the rightmost, if it grows
 
 
 @dataclass(frozen=True)

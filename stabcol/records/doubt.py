@@ -64,6 +64,7 @@ def doubts(growth: float, rate: float, mesh: MeshDoubt | None, searches: list[Se
         "rounding": abs(growth) < _NEUTRAL * rate,
         "mesh": bool(mesh.estimate and mesh.estimate.leaves_open(growth)),
         "failure": bool(mesh.failure),
+        "unmatched": mesh.unmatched and growth >= 0 and not mesh.failure,
     }
     if growth > 0 and not any(own.values()):
         return []

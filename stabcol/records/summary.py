@@ -7,6 +7,7 @@ from stabcol.records.codec import inline
 from stabcol.records.collocation import Collocation
 from stabcol.records.critical import Onset
 from stabcol.records.doubt import MeshDoubt, doubts
+from stabcol.records.energy import EnergyBudget
 from stabcol.records.families import FamilyResult, Sweep
 from stabcol.records.nonmodal import Nonmodal
 from stabcol.records.spectrum import Derivatives, Listing, Sensitivity, Smallest, Steady
@@ -26,6 +27,7 @@ class CaseResult:
     sweep: Sweep | None = None
     is_critical: bool = False  # `critical` has placed it on the threshold
     mesh_doubt: MeshDoubt | None = None
+    energy_budget: EnergyBudget | None = None
     warnings: tuple[str, ...] = ()
     sensitivity: Sensitivity | None = inline(optional=True)
     derivatives: Derivatives | None = inline(optional=True)
@@ -46,10 +48,34 @@ class CaseResult:
         )
 
     @property
+    def budgets(self) -> list[tuple[dict[str, float], complex, EnergyBudget]]:
+        """Each with its eigenvalue and its uncertain parameters, which are empty at the centre."""
+        varied = self.collocation.varied if self.collocation else None
+        surveys = varied.surveys if varied else ()
+        found = [({}, self.leading, self.energy_budget)]
+        found += [(one.parameters, one.eigenvalue, one.energy_budget) for one in surveys]
+        return [(place, value, budget) for place, value, budget in found if budget]
+
+    @property
+    def decisive(self) -> Self:
+        """The case as its verdict sees it: led by a mode that grows whatever the boundaries do."""
+        budget = self.energy_budget
+        if self.leading.real <= 0 or not (budget and (value := budget.damped_growth)):
+            return self
+        mesh = self.mesh_doubt if budget.is_same_mode else budget.mesh_doubt
+        listing = replace(self.listing, eigenvalues=(value,))
+        return replace(self, listing=listing, mesh_doubt=mesh, energy_budget=None)
+
+    @property
     def doubts(self) -> list[str]:
+        """The names of what leaves the verdict open."""
+        case = self if self.is_critical else self.decisive
         searches = [one.listing.search for one in self.families] or [self.listing.search]
-        growth = 0 if self.is_critical else self.leading.real
-        return doubts(growth, self.steady.scales.rate, self.mesh_doubt, searches)
+        growth = 0 if self.is_critical else case.leading.real
+        # A flow that is unstable at its centre stays so, whatever happens at other parameters.
+        budgets = [one for place, _, one in case.budgets if growth <= 0 or not place]
+        found = doubts(growth, self.steady.scales.rate, case.mesh_doubt, searches)
+        return ["boundary"] * any(one.depends_on for one in budgets) + found
 
     @property
     def verdict(self) -> str:

@@ -6,24 +6,38 @@ from math import ceil, floor, log, log10
 from stabcol.records.critical import Onset
 from stabcol.records.doubt import RATIO, MeshDoubt
 from stabcol.records.summary import CaseResult, Summary
+from stabcol.report import energy
 
 _MOST_SPLITS = 2  # that are worth advising
 _ON_WALLS = "mesh it with 'Mesh.ElementOrder = 2;', since mesh.refine keeps straight sides"
 
 
 def stability(case: CaseResult) -> str:
-    imag = case.leading.imag
+    """The verdict in words, with the kind of mode that grows or the causes of doubt."""
+    imag = case.decisive.leading.imag
     if case.verdict == "stable":
         return "linearly stable"
     if case.verdict == "unstable":
         mode = f"oscillating at Im λ = {imag:.4g}" if imag else "to a steady mode"
         return f"linearly unstable, {mode}"
-    causes = [name for name in case.doubts if name != "mesh" or "rounding" not in case.doubts]
-    return f"undecided, as {', and '.join(_cause(case, name) for name in causes)}"
+    return f"undecided, as {_causes(case.decisive, _stated(case.doubts))}"
+
+
+def _stated(doubts: list[str]) -> list[str]:
+    """Those worth words. The mesh is no concern for a mode that a boundary makes."""
+    if "boundary" in doubts:
+        return ["boundary"]
+    return [name for name in doubts if name != "mesh" or "rounding" not in doubts]
+
+
+def _causes(case: CaseResult, doubts: list[str]) -> str:
+    return ", and ".join(_cause(case, name) for name in doubts)
 
 
 def _cause(case: CaseResult, name: str) -> str:
     doubt = case.mesh_doubt or MeshDoubt()
+    if name == "boundary":
+        return energy.cause(case)
     if name == "mesh" and (found := doubt.estimate):
         return (
             f"Re λ = {case.leading.real:+.2e} lies within the mesh's error (about "
@@ -34,6 +48,7 @@ def _cause(case: CaseResult, name: str) -> str:
     return {
         "rounding": "it is neutral to within rounding",
         "failure": f"the check with every cell split failed ({doubt.failure})",
+        "unmatched": "its mode belongs to this mesh: with every cell split there is none like it",
         "search": "no mode found grows, but the search could not rule out one that does",
         "near": "no mode grows where the search was told to look, but others may",
     }[name]
@@ -43,28 +58,33 @@ def advice(summary: Summary, case: CaseResult) -> list[str]:
     """A sentence on what would decide an undecided case."""
     if summary.onset:
         return _at_onset(summary, summary.onset, case)
-    if "rounding" in case.doubts:
+    if "rounding" in (doubts := _stated(case.doubts)):
         return ["To decide it, move the viscosity away from this threshold."]
-    return _steps(summary, case, case.doubts)
+    steps = _steps(summary, case.decisive, doubts)
+    return steps if "boundary" in doubts else [*steps, *energy.remarks(case)]
 
 
 def _at_onset(summary: Summary, onset: Onset, case: CaseResult) -> list[str]:
-    sentences = []
-    if ends := onset.critical_range:
+    sentences, mesh = [], case.mesh_doubt or MeshDoubt()
+    doubts = [name for name in case.doubts if name in ("boundary", "failure", "rival", "search")]
+    doubts += ["unmatched"] * (mesh.unmatched and not mesh.failure)
+    if "boundary" in doubts:  # A range would lend the point a precision that it lacks.
+        doubts = [name for name in doubts if name in ("boundary", "failure", "unmatched")]
+    elif ends := onset.critical_range:
         spread = (ends[1] - ends[0]) / (abs(onset.place) or 1)
         digits = max(5, 2 - floor(log10(spread or 1)))
         low, high, likely = (f"{x:.{digits}g}" for x in (*ends, onset.critical_corrected))
         sentences.append(
             f"The mesh's error allows {onset.name} from {low} to {high} (corrected: {likely})."
         )
-    elif case.mesh_error is not None or onset.bifurcation == "fold":
+    elif (mesh.estimate or onset.bifurcation == "fold") and not mesh.out_of_memory:
         sentences.append(
             "How far the mesh's error moves this point is not known: compare it with the one for "
             f"'mesh.refine: {_splits(summary) + 1}'."
         )
-    if doubts := [name for name in case.doubts if name in ("failure", "rival", "search")]:
-        causes = ", and ".join(_cause(case, name) for name in doubts)
-        sentences += [f"The point is in doubt, as {causes}.", *_steps(summary, case, doubts)]
+    if doubts:
+        sentences.append(f"The point is in doubt, as {_causes(case, doubts)}.")
+        sentences += _steps(summary, case, _stated(doubts))
     return sentences
 
 
@@ -80,10 +100,14 @@ def _steps(summary: Summary, case: CaseResult, doubts: list[str]) -> list[str]:
 
 def _step(case: CaseResult, name: str, splits: int) -> str:
     found = case.mesh_doubt.estimate if case.mesh_doubt else None
+    if name == "boundary":
+        return energy.remedy(case)
     if name == "search":
         listings = [one.listing for one in case.families] or [case.listing]
         steps = max(one.search.steps for one in listings)
         return f"set spectrum.effort to {4 * steps}"
+    if case.mesh_doubt and case.mesh_doubt.out_of_memory:
+        return "give the job more memory, or more machines, and run it again"
     if name != "mesh" or not found:
         return f"set 'mesh.refine: {splits + 1}'"
     # What is left of Re λ once the error is gone must outweigh what is left of the error.

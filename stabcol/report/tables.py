@@ -8,7 +8,7 @@ from stabcol.records.critical import Onset
 from stabcol.records.nonmodal import Nonmodal
 from stabcol.records.spectrum import Smallest
 from stabcol.records.summary import CaseResult, Summary
-from stabcol.report import mesh_error, parameters
+from stabcol.report import energy, mesh_error, parameters
 from stabcol.report.families import family_name
 from stabcol.report.search import searched
 
@@ -34,6 +34,9 @@ def _blocks(summary: Summary, case: CaseResult) -> Iterator[Block]:
     yield from _eigenvalues(summary, case)
     if len(case.families) > 1:
         yield _families(summary, case)
+    if budget := case.energy_budget:
+        yield Table(["energy budget", "part of Re λ"], energy.rows(case.leading, budget))
+        yield from energy.damped(budget)
     if case.smallest:
         yield _smallest(case.smallest)
     if case.derivatives and case.derivatives.derivatives:

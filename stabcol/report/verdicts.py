@@ -31,7 +31,9 @@ def verdicts(summary: Summary) -> list[str]:
 
 
 def _verdict(summary: Summary, case: CaseResult) -> str:
-    clauses = [stability(case) + leading_family(summary, case)]
+    budget = case.energy_budget
+    is_first = not (budget and budget.depends_on and budget.damped_growth) or budget.is_same_mode
+    clauses = [stability(case) + leading_family(summary, case) * is_first]
     if case.collocation:
         found = case.collocation
         clauses.append(_fragility(found) + allowed(found.largest) + gaps(found))

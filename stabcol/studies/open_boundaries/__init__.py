@@ -1,0 +1,1 @@
+"""What the open boundaries do to a mode that grows (docs/doubt.md)."""
