@@ -9,8 +9,8 @@ from stabcol.config import ConfigSource
 from stabcol.job.run import start
 from stabcol.report.result import Result
 from stabcol.studies.collocate.study import LEAST_COUNT, SECTIONS, collocation, gather
-from stabcol.studies.open_boundaries.stage import weigh_verdicts
 from stabcol.studies.nonmodal.study import NonmodalStudy
+from stabcol.studies.open_boundaries.stage import weigh_verdicts
 from stabcol.studies.spectrum.cases import run_cases, stored_result
 from stabcol.studies.spectrum.survey import Surveyor
 
@@ -22,8 +22,8 @@ def nonmodal(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
     with start("nonmodal", config, comm) as job:
         settings = job.config.nonmodal
         at_least = max(LEAST_COUNT, settings.eigenvalues)
-        surveyor = Surveyor.of(job, at_least=at_least)
         with collocation(job, at_least) if settings.cloud else nullcontext() as cloud:
+            surveyor = cloud.surveyor if cloud else Surveyor.of(job, at_least=at_least)
             job.claim_folder(*SECTIONS, "nonmodal")
             run_cases(job, NonmodalStudy(settings, surveyor, cloud))
         weigh_verdicts(job, surveyor)

@@ -45,7 +45,9 @@ def remarks(case: CaseResult) -> list[str]:
     """For a case whose verdict stands, though a mode or the statistics depend on a boundary."""
     if not _dependent(case):
         return []
-    spoilt = "The statistics are in doubt" if case.collocation else "The first eigenvalue is in doubt"
+    spoilt = (
+        "The statistics are in doubt" if case.collocation else "The first eigenvalue is in doubt"
+    )
     return [f"{spoilt}, as {cause(case)}. To mend that, {remedy(case)}."]
 
 
@@ -70,6 +72,7 @@ def _names(budget: EnergyBudget) -> str:
 
 
 def _number(value: complex) -> str:
-    return f"{value.real:+.3g}" + f" {'−' if value.imag < 0 else '+'} {abs(value.imag):.4g}i" * bool(
-        value.imag
+    return (
+        f"{value.real:+.3g}"
+        + f" {'−' if value.imag < 0 else '+'} {abs(value.imag):.4g}i" * bool(value.imag)
     )

@@ -26,7 +26,6 @@ import numpy as np
 from petsc4py import PETSc
 
 from stabcol.core.arrays import Array
-from stabcol.eigen.clusters import Resolvents
 from stabcol.families.family import Family
 from stabcol.families.kinds import Kind
 from stabcol.job.case import Case
@@ -36,7 +35,7 @@ from stabcol.records.collocation import AtSigma
 from stabcol.records.energy import EnergyBudget
 from stabcol.studies.open_boundaries.fluxes import Opening, Passage, damping, openings
 from stabcol.studies.spectrum.cases import BaseFlow
-from stabcol.studies.spectrum.sensitivity import leading_branches
+from stabcol.studies.spectrum.sensitivity import adjoint_modes
 from stabcol.studies.spectrum.survey import Found, Opened, Surveyor
 
 _STRENGTH = 4  # θ. From ½ on no energy comes in; 1 leaves an outlet across an eddy too free.
@@ -61,10 +60,8 @@ class Mode:
     @classmethod
     def first_of(cls, one: Opened, *, adjoint: bool = True) -> Self:
         """Without `adjoint`, the mode stands in for it. Collective on the team."""
-        left = mode = one.spectrum.modes[0]
-        if adjoint:
-            with destroying(resolvents := Resolvents(one.pencil)):
-                left = leading_branches(one.case, one.family, resolvents, one.spectrum).left[0]
+        mode = one.spectrum.modes[0]
+        left = adjoint_modes(one).left[0] if adjoint else mode
         fields = map(one.family.spaces.field, (mode, one.family.mass(mode), left))
         return cls(one.family.kind, complex(one.spectrum.values[0]), *fields)
 

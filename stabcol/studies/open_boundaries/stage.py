@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.job.case import Case
 from stabcol.job.memory import rank_limit
 from stabcol.job.problem import Problem
 from stabcol.job.run import Job
@@ -44,7 +43,7 @@ def with_budget(result: CaseResult, test: BoundaryTest, errors: MeshErrorStage) 
     case, found, grows = test.case, result.collocation, result.leading.real > 0
     tolerance = tolerated_fall(found.sigmas) if found else np.inf
     # Where a search over the parameters found growth, that mode has been tested instead.
-    if not grows and (tolerance == np.inf or result.budgets):
+    if not grows and (tolerance == np.inf or any(place for place, *_ in result.budgets)):
         return result
     with case.progress.stage("boundaries"):
         budget, mode = test(tolerance)

@@ -25,6 +25,7 @@ from stabcol.studies.collocate import fitting, statistics
 from stabcol.studies.collocate.fitting import Fit
 from stabcol.studies.collocate.nodes import Followers, Solves, follow
 from stabcol.studies.collocate.study import Centre, CollocationStudy, Findings
+from stabcol.studies.open_boundaries.budget import tolerated_fall
 from stabcol.studies.parameters import box
 from stabcol.studies.parameters.candidates import (
     SAME,
@@ -130,7 +131,8 @@ class Attempt:
             spectra = [self.candidates.open(one.kind).opened.spectrum for one in self.tracks]
             warnings += statistics.list_warnings(spectra, [one.values for one in self.tracks])
         spans: dict[str, tuple[float, ...]] = {one.name: (one.low, one.high) for one in ranges}
-        varied = Varied(spans, len(grid), tuple(one.record for one in seen), leads, not doubts)
+        surveyed = self.surveys.records(seen, tolerated_fall(sigmas))
+        varied = Varied(spans, len(grid), surveyed, leads, not doubts)
         values = np.column_stack([one.value(x) for one, x in zip(ranges, xs.T, strict=True)])
         nodes = np.block(
             [[xi, values[[0] * len(xi)]], [np.zeros((len(xs) - 1, xi.shape[1])), values[1:]]]

@@ -16,8 +16,11 @@ from stabcol.core.progress import Progress
 from stabcol.families.kinds import Kind
 from stabcol.flow.scales import flow_scales
 from stabcol.job.case import Case
+from stabcol.records.codec import decode
 from stabcol.records.collocation import Surveyed
+from stabcol.records.energy import EnergyBudget
 from stabcol.store.files import load_arrays
+from stabcol.studies.open_boundaries.budget import BoundaryTest
 from stabcol.studies.parameters.box import place
 from stabcol.studies.parameters.candidates import SAME, BranchSet, RetryState
 from stabcol.studies.parameters.flows import Flows, name_of
@@ -75,14 +78,39 @@ class Surveys:
             for x, one, value in zip(xs, records, followed, strict=True)
         ]
 
-    def _search(self, x: Array) -> Record:
+    def records(self, seen: Sequence[Sighting], tolerance: float) -> tuple[Surveyed, ...]:
+        """With the budget of each mode that grows; `tolerance` is as in `BoundaryTest`."""
+        growing = [one for one in seen if one.record.eigenvalue.real > 0]
+
+        def work(i: int) -> Record:
+            return {"budget": self._posed(growing[i].x)(tolerance)[0]}
+
+        labels = [f"budget {name_of(one.x)}" for one in growing]
+        with self._case.progress.stage("boundaries"):
+            self._shared.run(labels, work, "energy budgets")
+        stored = [self._shared.known.get(f"budget {name_of(one.x)}") for one in seen]
+        return tuple(
+            replace(one.record, energy_budget=decode(EnergyBudget, own["budget"]))
+            if own
+            else one.record
+            for one, own in zip(seen, stored, strict=True)
+        )
+
+    def _posed(self, x: Array) -> BoundaryTest:
+        """The case, flow and surveyor at x, for this rank's group alone."""
         point, case = self._flows.at(x, keep=True), self._case
-        scales = flow_scales(point.variant.flow, point.velocity, point.viscosity)
-        base = BaseFlow(point.viscosity, point.velocity, {}, np.nan, scales)
+        variant = point.variant
+        scales = flow_scales(variant.flow, point.velocity, point.viscosity)
+        fields = {"velocity": variant.flow.spaces.field(point.velocity)}
+        base = BaseFlow(point.viscosity, point.velocity, fields, np.nan, scales)
         name, quiet = f"{case.name}/surveys/{name_of(x)}", Progress(speaks=False)
         own = replace(case.alone, name=name, viscosity=point.viscosity, progress=quiet)
-        surveyor = replace(self._surveyor, families=point.variant.families)
-        with surveyor.survey(own, base) as (survey, _):
+        surveyor = replace(self._surveyor, families=variant.families)
+        return BoundaryTest(own, variant.problem, base, surveyor)
+
+    def _search(self, x: Array) -> Record:
+        posed, case = self._posed(x), self._case
+        with posed.surveyor.survey(posed.case, posed.base) as (survey, _):
             first, searches = survey.leader, [one.record.listing.search for one in survey.found]
         return {
             **vars(first.kind),

@@ -1,6 +1,7 @@
-"""The leading eigenvalues with their adjoint modes, stored once they are found.
+"""The leading eigenvalues' adjoint modes, and what they tell of where λ is sensitive.
 
-Where the eigenvalues are sensitive: adjoint modes, the wavemaker and ∂λ/∂φ.
+For a unit mode x and its adjoint y, with yᵀQx = 1, a term N added to F moves λ by −yᵀNx. So ‖y‖ is
+λ's condition number, |x| |y| is the wavemaker, and −yᵀ(∂N/∂φ)x is the gradient in the potential φ.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,9 +16,11 @@ from stabcol.eigen.search.rightmost import Spectrum
 from stabcol.families.family import Family
 from stabcol.job.case import Case
 from stabcol.mesh.data import Mesh
+from stabcol.parallel.linalg import destroying
 from stabcol.perturbation.operators import Perturbation
 from stabcol.records.spectrum import Sensitivity
 from stabcol.store.xdmf import write_fields
+from stabcol.studies.spectrum.survey import Opened
 
 
 def leading_branches(
@@ -30,6 +33,12 @@ def leading_branches(
         return [with_adjoints(resolvents, first.values, first.modes, first.adjoints)]
 
     return stored_branches(case, family, "leading", solve)[0]
+
+
+def adjoint_modes(one: Opened, count: int = 1) -> Branches:
+    """`leading_branches`, for a caller with no further use for the factorisation."""
+    with destroying(resolvents := Resolvents(one.pencil)):
+        return leading_branches(one.case, one.family, resolvents, one.spectrum, count)
 
 
 def stored_branches(
@@ -67,7 +76,7 @@ class ModeSensitivity:
 def sensitivities(
     family: Family, perturbation: Perturbation, branches: Branches
 ) -> list[ModeSensitivity]:
-    """Collective."""
+    """Each branch's condition number and fields, by the formulas above. Collective."""
     found = []
     for right, left in zip(branches.right, branches.left, strict=True):
         # With leftᵀQ right = 1, the adjoint mode of the L2 inner product is left's conjugate.

@@ -1,10 +1,10 @@
-"""The `spectrum` study at one viscosity."""
+"""The `spectrum` study at one viscosity: eigenvalues, adjoint modes and the first λ's derivatives."""
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 from stabcol.config.spectrum import SpectrumConfig
-from stabcol.eigen.clusters import Resolvents
+from stabcol.eigen.clusters import Branches
 from stabcol.eigen.shift_invert import smallest
 from stabcol.job.case import Case
 from stabcol.parallel.linalg import destroying
@@ -15,13 +15,13 @@ from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.studies.spectrum.derivatives import Differentiator
 from stabcol.studies.spectrum.fields import write_flow_and_modes
 from stabcol.studies.spectrum.search import RESIDUAL
-from stabcol.studies.spectrum.sensitivity import leading_branches, sensitivities, write_sensitivity
+from stabcol.studies.spectrum.sensitivity import adjoint_modes, sensitivities, write_sensitivity
 from stabcol.studies.spectrum.survey import Opened, Survey, Surveyor
 
 
 @dataclass(frozen=True)
 class SpectrumStudy:
-    """Collective on the case's team."""
+    """Takes a case and its steady flow to its result and fields. Collective on the case's team."""
 
     settings: SpectrumConfig
     surveyor: Surveyor
@@ -33,11 +33,9 @@ class SpectrumStudy:
         with self.surveyor.survey(case, base) as (survey, leader):
             write_flow_and_modes(case, base, leader.family.flow, survey, settings.count)
             with progress.stage("sensitivity", case.label("adjoint modes")):
-                sensitivity = self._sensitivity(case, base, survey, leader)
+                sensitivity, leading = self._sensitivity(case, base, survey, leader)
             result = replace(survey.result(base, settings.count), sensitivity=sensitivity)
-            resolvents = Resolvents(leader.pencil)
-            with destroying(self.differentiator.variation, resolvents):
-                leading = leading_branches(leader.case, leader.family, resolvents, leader.spectrum)
+            with destroying(self.differentiator.variation):
                 result = self.differentiator.added_to(result, case, base, leader, leading)
             if not settings.smallest or case.team.index > 0:
                 return result
@@ -50,20 +48,19 @@ class SpectrumStudy:
 
     def _sensitivity(
         self, case: Case, base: BaseFlow, survey: Survey, leader: Opened
-    ) -> Sensitivity:
+    ) -> tuple[Sensitivity, Branches]:
+        """Writes the listed modes' adjoints. Also returns the leading family's branches."""
         # The next eigenvalues of a range are the first one again, at other wavenumbers.
         usual = 1 if survey.span else self.settings.count
         places = survey.ranked(min(self.settings.adjoints or usual, self.settings.count))
-        by_kind = {}
+        by_kind, branches = {}, {}
         for found in dict.fromkeys(one for one, _ in places):
             count = sum(one is found for one, _ in places)
             opening = self.surveyor.open(case, base, found.kind, brief=found.is_brief)
             with nullcontext(leader) if found.kind == leader.family.kind else opening as one:
-                resolvents = Resolvents(one.pencil)
-                with destroying(resolvents):
-                    branches = leading_branches(
-                        one.case, one.family, resolvents, one.spectrum, count
-                    )
-                by_kind[found.kind] = sensitivities(one.family, self.perturbation, branches[:count])
+                own = branches[found.kind] = adjoint_modes(one, count)
+                by_kind[found.kind] = sensitivities(one.family, self.perturbation, own[:count])
         modes = [by_kind[one.kind][place] for one, place in places]
-        return write_sensitivity(case, leader.family.spaces.mesh, modes)
+        return write_sensitivity(case, leader.family.spaces.mesh, modes), branches[
+            leader.family.kind
+        ]
