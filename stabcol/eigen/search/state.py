@@ -1,4 +1,4 @@
-"""What a search wants, what its runs have shown, and which boxes they leave open. Not collective."""
+"""What a search wants, what its runs have shown, and what they leave open. Not collective."""
 
 from dataclasses import dataclass, field, replace
 
