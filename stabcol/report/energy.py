@@ -45,10 +45,8 @@ def remarks(case: CaseResult) -> list[str]:
     """For a case whose verdict stands, though a mode or the statistics depend on a boundary."""
     if not _dependent(case):
         return []
-    spoilt = (
-        "The statistics are in doubt" if case.collocation else "The first eigenvalue is in doubt"
-    )
-    return [f"{spoilt}, as {cause(case)}. To mend that, {remedy(case)}."]
+    subject = "The statistics are" if case.collocation else "The first eigenvalue is"
+    return [f"{subject} in doubt, as {cause(case)}. To mend that, {remedy(case)}."]
 
 
 def _dependent(case: CaseResult) -> list[tuple[dict[str, float], complex, EnergyBudget]]:
@@ -61,7 +59,7 @@ def _remedy(one: OpenBoundary, *, varies: bool) -> str:
         at = " (its flow rate at that point)" * varies
         return f"fix the inflow with '{one.name}: {{flow_rate: {rate}}}'{at}"
     return {
-        "outlet": f"lengthen the domain, so that '{one.name}' lies at least twice as far downstream",
+        "outlet": f"lengthen the domain to put '{one.name}' at least twice as far downstream",
         "side": f"move '{one.name}' at least twice as far out, or give its velocity",
         "velocity": f"give every component of the velocity on '{one.name}'",
     }[one.role]
