@@ -1,13 +1,15 @@
 """What every reader returns: a mesh as its file lists it, before anything is checked.
 
-A reader gives all that the file holds, in the file's own coordinates. `build_mesh` then keeps the
+A reader gives all that the file holds, in the file's own coordinates. `built` then keeps the
 fluid, scales and turns it, and checks it, in the same way for every format.
 """
 
+import json
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +19,11 @@ from stabcol.core.errors import InputError, suggestion
 from stabcol.mesh.data import PatchType
 from stabcol.mesh.reference import VERTEX_ORDER, reference_cell
 
+FOLDER = "/"  # stands for a suffix, in a format that is a folder
 DIMENSIONS = {"point": 0, "line": 1, "triangle": 2, "quadrilateral": 2}
 DIMENSIONS |= dict.fromkeys(("tetrahedron", "hexahedron", "prism", "pyramid"), 3)
 # The vertices around each further node of a second-order element, in VTK's order.
-_FURTHER = {
+FURTHER_NODES = {
     "triangle": "01 12 20",
     "quadrilateral": "01 12 23 30 0123",
     "tetrahedron": "01 12 20 03 13 23",
@@ -28,7 +31,9 @@ _FURTHER = {
     "prism": "01 12 20 34 45 53 03 14 25 0143 1254 2035",
     "pyramid": "01 12 23 30 04 14 24 34 0123",
 }
-_LIKELY = re.compile("physical|tag|mark|label|ref|bound|facet|entity|name_to_read", re.IGNORECASE)
+LIKELY_LABELS = re.compile(
+    "physical|tag|mark|label|ref|bound|facet|entity|name_to_read", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,27 @@ class Options:
     fluid: tuple[str, ...] = ()  # names or numbers of the regions to keep
     axes: tuple[str, ...] = ()  # the file's coordinates that become x, y (and z)
     scale: float = 1.0
+    source: Path | None = None  # the user's own path, where the reader gets an unpacked copy
+
+    @classmethod
+    def of(cls, section: Any) -> "Options":
+        """From a config's `mesh`."""
+        fluid, axes = tuple(section.fluid or ()), tuple(section.axes or ())
+        return cls(section.facets, section.labels, fluid, axes, section.scale)
+
+
+class NeedsOption(InputError):  # noqa: N818
+    """The file can be used only with this key of `mesh`, and settles its value."""
+
+    def __init__(self, reason: str, key: str, value: tuple[str, ...]) -> None:
+        super().__init__(reason, key, value)
+        self.reason, self.key, self.value = reason, key, value
+
+    def __str__(self) -> str:
+        words = [
+            word if re.fullmatch(r"[\w.-]+", word) else json.dumps(word) for word in self.value
+        ]
+        return f"{self.reason} Set mesh.{self.key}: [{', '.join(words)}]"
 
 
 @dataclass(frozen=True)
@@ -49,6 +75,25 @@ class Block:
     shape: str
     corners: Array  # (cell, vertex), as rows of the listing's points
     positions: Array | None = None  # (cell, quadratic node, 3), or None for straight cells
+
+    def of(self, rows: Array) -> "Block":
+        """With only these cells."""
+        positions = None if self.positions is None else self.positions[rows]
+        return Block(self.shape, self.corners[rows], positions)
+
+    def nodes(self, points: Array) -> Array:
+        """The positions, of straight cells too."""
+        if self.positions is None:
+            return reference_cell(self.shape).straight(points[self.corners])
+        return self.positions
+
+    @property
+    def is_curved(self) -> bool:
+        if self.positions is None:
+            return False
+        straight = reference_cell(self.shape).straight(self.positions)
+        sizes = np.ptp(self.positions, axis=1).max(axis=1)
+        return bool((np.abs(self.positions - straight).max(axis=(1, 2)) > 1e-9 * sizes).any())
 
 
 @dataclass(frozen=True)
@@ -105,6 +150,20 @@ class Format:
     start: str = ""  # a regular expression for the file's first characters, less white space
     isolated: bool = False  # run it in a process of its own, as it may crash, print or hang
 
+    def listing(self, path: Path, options: Options) -> Listing:
+        try:
+            return self.read(path, options)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # What a damaged file makes a reader raise has no bound.
+            if isinstance(error, OSError) and error.errno:
+                name = Path(error.filename or path).name
+                raise InputError(f"{name} cannot be read ({error.strerror}).") from None
+            detail = f" ({str(error)[:200]})" if str(error) else ""
+            raise InputError(
+                f"it is damaged, or no {self.name} mesh{detail}. Export it again."
+            ) from None
+
 
 @dataclass(frozen=True)
 class Elements:
@@ -153,10 +212,42 @@ def from_elements(
     return Listing(points, blocks, _groups(facets, names or {}, count), regions)
 
 
+def concatenated(parts: Sequence[Listing]) -> Listing:
+    """Zones, each with its own points, as one listing. Groups and regions of one name merge."""
+    if len(parts) == 1:
+        return parts[0]
+    if len({part.dimension for part in parts}) > 1:
+        raise InputError("it holds both 2D and 3D zones. Export the fluid's alone.")
+    blocks: list[Block] = []
+    groups: dict[str, Group] = {}
+    regions: dict[str, Region] = {}
+    points = cells = 0
+    for part in parts:
+        blocks += [replace(block, corners=block.corners + points) for block in part.blocks]
+        for group in part.groups:
+            before = groups[group.name].facets if group.name in groups else []
+            groups[group.name] = replace(group, facets=before + [f + points for f in group.facets])
+        for region in part.regions:
+            rows = regions[region.name].cells if region.name in regions else region.cells[:0]
+            regions[region.name] = replace(region, cells=np.r_[rows, region.cells + cells])
+        points, cells = points + len(part.points), cells + sum(len(b.corners) for b in part.blocks)
+    return Listing(
+        np.concatenate([part.points for part in parts]),
+        blocks,
+        list(groups.values()),
+        list(regions.values()),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        revolved=all(part.revolved for part in parts),
+    )
+
+
 def by_label(labels: Array | None) -> dict[int, Array]:
     """The rows that have each label."""
     if labels is None or not len(labels):
         return {}
+    if labels.min() == labels.max():
+        return {int(labels[0]): np.arange(len(labels))}
     order = np.argsort(labels, kind="stable")
     starts = np.flatnonzero(np.diff(labels[order])) + 1
     return {int(labels[rows[0]]): rows for rows in np.split(order, starts)}
@@ -177,7 +268,9 @@ def choose_labels(
         )
     if not whole:
         return None, ()
-    name = wanted or min(whole, key=lambda name: (not _LIKELY.search(name), "geometrical" in name))
+    name = wanted or min(
+        whole, key=lambda name: (not LIKELY_LABELS.search(name), "geometrical" in name)
+    )
     others = ", ".join(f"'{other}'" for other in whole if other != name and not wanted)
     note = f"Labels are from the array '{name}', not {others}. For another, set mesh.labels."
     with np.errstate(invalid="ignore"):  # DOLFIN marks unlabelled facets with 2⁶⁴ − 1.
@@ -207,7 +300,7 @@ def _block(elements: Elements, points: Array) -> Block:
     corners, further = elements.nodes[:, order], elements.nodes[:, len(order) :]
     if not further.size:
         return Block(elements.shape, corners)
-    if further.shape[1] > len(words := _FURTHER[elements.shape].split()):
+    if further.shape[1] > len(words := FURTHER_NODES[elements.shape].split()):
         raise InputError("its cells are of an order above 2. Export it at order 2, or as .msh.")
     positions, known = cell.straight(points[corners]), np.zeros(len(cell.nodes), dtype=bool)
     arounds = [{order[vertex] for vertex in around} for around in cell.node_vertices]
@@ -228,7 +321,8 @@ def _groups(facets: list[Elements], names: Mapping[int, str], cells: int) -> lis
             label,
             members[label],
             # Some files label every facet, and most of those are inside.
-            is_filler=label not in names and (label <= 0 or sum(map(len, members[label])) > cells),
+            is_filler=label not in names
+            and (label in (0, -1) or sum(map(len, members[label])) > cells),
         )
         for label in sorted(members)
     ]
