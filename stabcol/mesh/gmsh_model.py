@@ -1,22 +1,30 @@
-"""A private instance of Gmsh, and the mesh it holds."""
+"""A private instance of Gmsh, and the mesh that its model holds, as a `Listing`."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
-from stabcol.mesh.build import build_mesh, refuse_too_many
-from stabcol.mesh.data import Mesh
-from stabcol.mesh.groups import Group, with_regions
+from stabcol.mesh.build import built
+from stabcol.mesh.data import UNNAMED, Mesh
+from stabcol.mesh.listing import Block, Group, Listing, Region, refuse_too_many
 from stabcol.mesh.reference import VERTEX_ORDER, reference_cell
-from stabcol.mesh.splitting import Block
 
 _LEFT_OPEN: list[ModuleType] = []
+
+
+@dataclass(frozen=True)
+class Tagged:
+    """Elements of one of Gmsh's types, with the physical groups that they are in."""
+
+    kind: int
+    nodes: Array  # (element, node), as node tags
+    members: dict[int, Array]  # the rows that are in each group, by its tag
 
 
 @contextmanager
@@ -57,18 +65,36 @@ def _restore_signals() -> None:
                 signal.signal(number, handler)
 
 
-def generate_mesh(gmsh: ModuleType) -> Mesh:
+def generate_listing(gmsh: ModuleType) -> Listing:
     """The mesh of the script that has run, as Gmsh would save it."""
     dimension = gmsh.model.getDimension()
     if dimension >= 2 and not len(gmsh.model.mesh.getElementTypes(dimension)):
         gmsh.model.mesh.generate(dimension)
     if not (scale := gmsh.option.getNumber("Mesh.ScalingFactor")):
         raise InputError("its Mesh.ScalingFactor is 0. Remove that line.")
-    return replace(extract_mesh(gmsh, scale), scale=scale)
+    return extract_listing(gmsh, scale)
 
 
-def extract_mesh(gmsh: ModuleType, scale: float = 1) -> Mesh:
-    """The current model's physical cells, or all its cells if none are physical."""
+def generate_mesh(gmsh: ModuleType) -> Mesh:
+    return built(generate_listing(gmsh))
+
+
+def extract_mesh(gmsh: ModuleType) -> Mesh:
+    return built(extract_listing(gmsh))
+
+
+def extract_listing(
+    gmsh: ModuleType,
+    scale: float = 1,
+    *,
+    elements: list[Tagged] | None = None,
+    every_cell: bool = False,
+) -> Listing:
+    """The current model's mesh times `scale`, with physical groups as groups and regions.
+
+    Once some cells are in a physical group, the others are left out, as when Gmsh saves a mesh;
+    with `every_cell` they form a region. `elements` stand in for the model's own.
+    """
     model = gmsh.model
     dimension = next((d for d in (3, 2) if len(model.mesh.getElementTypes(d))), 0)
     if not dimension:
@@ -76,49 +102,110 @@ def extract_mesh(gmsh: ModuleType, scale: float = 1) -> Mesh:
             "it has no 2D or 3D cells. Once any physical group exists, Gmsh saves only physical "
             'cells: add Physical Surface("fluid") (in 3D, Physical Volume) and mesh again.'
         )
-    regions = _physical(gmsh, dimension)
-    entities = sorted({entity for members in regions.values() for entity in members})
-    if not (elements := _elements(gmsh, dimension, entities or [-1])):
-        raise InputError("its physical surface or volume holds no cells. Check the group's tags.")
-    refuse_too_many(count := sum(map(len, elements.values())))
-    tags, coordinates, _ = model.mesh.getNodes()
-    order = np.argsort(tags)
-    tags, points = tags[order], scale * coordinates.reshape(-1, 3)[order]
-    blocks = [
-        _block(gmsh, k, np.searchsorted(tags, nodes), points) for k, nodes in elements.items()
-    ]
-    groups = [
-        Group(name, tag, [np.searchsorted(tags, _corners(gmsh, *pair)) for pair in facets.items()])
-        for (name, tag), members in _physical(gmsh, dimension - 1).items()
-        for facets in [_elements(gmsh, dimension - 1, members)]
-    ]
-    mesh = with_regions(build_mesh(blocks, groups, points), [name for name, _ in regions])
+    cells, facets = (
+        _model_elements(gmsh, d)
+        if elements is None
+        else [each for each in elements if model.mesh.getElementProperties(each.kind)[1] == d]
+        for d in (dimension, dimension - 1)
+    )
     notes = []
-    if left := sum(map(len, model.mesh.getElements(dimension)[1])) - count:
-        notes.append(f"{left:,} cell(s) are in no physical group, and are left out, as Gmsh does.")
-    if (degree := max(model.mesh.getElementProperties(kind)[2] for kind in elements)) > 2:
+    if not every_cell and model.getPhysicalGroups(dimension):
+        if left := sum(len(each.nodes) for each in cells if not each.members):
+            notes.append(
+                f"{left:,} cell(s) are in no physical group, and are left out, as Gmsh does."
+            )
+        if not (cells := [each for each in cells if each.members]):
+            raise InputError(
+                "its physical surface or volume holds no cells. Check the group's tags."
+            )
+    refuse_too_many(sum(len(each.nodes) for each in cells))
+    kinds = list(dict.fromkeys(each.kind for each in cells))
+    if not any(each.members for each in cells):
+        kinds.sort()
+    if (degree := max(model.mesh.getElementProperties(kind)[2] for kind in kinds)) > 2:
         notes.append(f"The cells are of order {degree}. Their shapes are taken to order 2.")
-    return replace(mesh, notes=(*mesh.notes, *notes))
+    points, rows_of = _points(gmsh, scale)
+    blocks = [
+        _block(gmsh, kind, rows_of(np.concatenate(nodes)), points)
+        for kind in kinds
+        for nodes in [[each.nodes for each in cells if each.kind == kind]]
+    ]
+    regions = _regions(gmsh, dimension, sorted(cells, key=lambda each: kinds.index(each.kind)))
+    tags = [tag for _, tag in model.getPhysicalGroups(dimension - 1) if elements is None]
+    members: dict[int, list[Array]] = {int(tag): [] for tag in tags}
+    for each in facets:
+        corners = each.nodes[:, : model.mesh.getElementProperties(each.kind)[5]]
+        for tag, rows in each.members.items():
+            members.setdefault(tag, []).append(rows_of(corners[rows]))
+    groups = [
+        Group(_name(gmsh, dimension - 1, tag), tag, _by_width(members[tag]))
+        for tag in sorted(members)
+    ]
+    return Listing(points, blocks, groups, regions, tuple(notes), scale=scale)
 
 
-def _physical(gmsh: ModuleType, dimension: int) -> dict[tuple[str, int], list[int]]:
-    """The entities of each group, by its name and number."""
-    model = gmsh.model
-    return {
-        (model.getPhysicalName(dimension, tag).strip() or str(tag), int(tag)): [
-            int(entity) for entity in model.getEntitiesForPhysicalGroup(dimension, tag)
-        ]
-        for _, tag in model.getPhysicalGroups(dimension)
-    }
+def _model_elements(gmsh: ModuleType, dimension: int) -> list[Tagged]:
+    """Entity by entity, without the ghost cells and the interfaces that partitioning adds."""
+    model, found = gmsh.model, []
+    for _, entity in model.getEntities(dimension):
+        is_ghost = model.getType(dimension, entity).startswith("Ghost")
+        if is_ghost or model.getParent(dimension, entity)[0] > dimension:
+            continue
+        # The sign of a tag only reverses the entity.
+        groups = {abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dimension, entity)}
+        for kind, tags, nodes in zip(*model.mesh.getElements(dimension, entity), strict=True):
+            if count := len(tags):
+                members = dict.fromkeys(groups, np.arange(count))
+                found.append(Tagged(int(kind), nodes.reshape(count, -1), members))
+    return found
+
+
+def _points(gmsh: ModuleType, scale: float) -> tuple[Array, Callable[[Array], Array]]:
+    """The nodes in the order of their tags, and the map from tags to rows."""
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    order = np.argsort(tags, kind="stable")
+    tags, points = tags[order].astype(np.int64), scale * coordinates.reshape(-1, 3)[order]
+    if (np.diff(tags) == 1).all():
+        return points, lambda nodes: nodes.astype(np.int64) - tags[0]
+    return points, lambda nodes: np.searchsorted(tags, nodes.astype(np.int64))
+
+
+def _name(gmsh: ModuleType, dimension: int, tag: int) -> str:
+    return gmsh.model.getPhysicalName(dimension, tag).strip() or str(tag)
+
+
+def _by_width(parts: list[Array]) -> list[Array]:
+    widths = dict.fromkeys(part.shape[1] for part in parts)
+    return [np.concatenate([part for part in parts if part.shape[1] == n]) for n in widths]
+
+
+def _regions(gmsh: ModuleType, dimension: int, cells: list[Tagged]) -> list[Region]:
+    members: dict[int, list[Array]] = {}
+    starts = np.cumsum([0, *(len(each.nodes) for each in cells)])
+    for each, start in zip(cells, starts, strict=False):
+        for tag, rows in each.members.items():
+            members.setdefault(tag, []).append(start + rows)
+    regions = [
+        Region(_name(gmsh, dimension, tag), tag, np.concatenate(members[tag]))
+        for tag in sorted(members)
+    ]
+    free = np.ones(starts[-1], dtype=bool)
+    for region in regions:
+        free[region.cells] = False
+    if regions and free.any():
+        regions.append(Region(UNNAMED, None, np.flatnonzero(free)))
+    return regions
 
 
 def _block(gmsh: ModuleType, kind: int, nodes: Array, points: Array) -> Block:
     name, dimension, degree, _, local, _ = gmsh.model.mesh.getElementProperties(kind)
     if (shape := name.split()[0].lower()) not in VERTEX_ORDER:
-        raise InputError(f"it has cells of type {shape}, which cannot be used. Mesh it without.")
+        raise InputError(
+            f"it has {len(nodes):,} cell(s) of type {shape}, which cannot be used. Mesh it without."
+        )
     cell, corners = reference_cell(shape), nodes[:, VERTEX_ORDER[shape]]
     if degree == 1:
-        return Block(shape, corners, cell.straight(points[corners]))
+        return Block(shape, corners)
     # Gmsh's own basis places our nodes, so cells with fewer or more need no special case.
     at = np.zeros((len(cell.nodes), 3))
     at[:, :dimension] = cell.straight(local.reshape(1, -1, dimension)[:, VERTEX_ORDER[shape]])[0]
@@ -126,17 +213,3 @@ def _block(gmsh: ModuleType, kind: int, nodes: Array, points: Array) -> Block:
     positions = np.round(basis.reshape(len(at), -1), 12) @ points[nodes]
     positions[:, : cell.vertex_count] = points[corners]
     return Block(shape, corners, positions)
-
-
-def _corners(gmsh: ModuleType, kind: int, nodes: Array) -> Array:
-    return nodes[:, : gmsh.model.mesh.getElementProperties(kind)[5]]
-
-
-def _elements(gmsh: ModuleType, dimension: int, entities: list[int]) -> dict[int, Array]:
-    """The node tags of the elements on these entities, by element type."""
-    blocks: dict[int, list[Array]] = {}
-    for entity in entities:
-        for kind, tags, nodes in zip(*gmsh.model.mesh.getElements(dimension, entity), strict=True):
-            if len(tags):
-                blocks.setdefault(int(kind), []).append(nodes.reshape(len(tags), -1))
-    return {kind: np.concatenate(parts) for kind, parts in blocks.items()}

@@ -9,7 +9,7 @@ import pytest
 
 from stabcol.core import limits
 from stabcol.core.errors import InputError
-from stabcol.mesh import gmsh_model, watch
+from stabcol.mesh import gmsh_model
 from stabcol.mesh.files import read_mesh
 from stabcol.spectrum import spectrum
 from tests.support import ROOT, killed, make_flow, python, study
@@ -104,8 +104,7 @@ def noting_its_process(folder):
 
 @pytest.mark.parametrize("ending", ["", "Mesh 2;"])
 def test_a_mistyped_size_is_refused_with_a_forecast(tmp_path, monkeypatch, ending):
-    monkeypatch.setattr("stabcol.mesh.running.QUIET", 0.1)
-    monkeypatch.setattr(watch, "QUIET", 0.1)
+    monkeypatch.setattr("stabcol.mesh.geo.QUIET", 0.1)
     monkeypatch.setattr(limits, "MESH_BYTES", 2**31)
     path, said = geo(tmp_path, f"{noting_its_process(tmp_path)}h = 3e-4;{CHANNEL}{ending}"), []
     # Equilateral triangles would number 1.03e8.
@@ -129,7 +128,7 @@ def test_a_mistyped_size_is_refused_with_a_forecast(tmp_path, monkeypatch, endin
     ids=["time", "memory"],
 )
 def test_other_limits_end_gmsh(tmp_path, monkeypatch, text, limit, value, phrase):
-    monkeypatch.setattr("stabcol.mesh.running.QUIET", 100)
+    monkeypatch.setattr("stabcol.mesh.geo.QUIET", 100)
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match=phrase):
         read_mesh(geo(tmp_path, noting_its_process(tmp_path) + text))
