@@ -1,23 +1,30 @@
-"""From a file or a dict, and overrides, to a `Config` or one clear message."""
+"""From a file or a dict, and overrides, to a `Config` or one clear message.
+
+`document` gives the text and `schema` checks each key. Here the overrides are applied, the files
+are found, and the parameters are checked: each is used, and makes sense all over its range.
+"""
 
 import copy
 import os
 import sys
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from stabcol.config.document import MIXED, NAMED, normal_key, parse, read_documents
-from stabcol.config.parameters import WithParameters, Written, resolve
-from stabcol.config.ranges import check_parameters
+from stabcol.config.parameters import WithParameters, Written, behind, resolve
 from stabcol.config.schema import Config
 from stabcol.config.values import Section, UnknownKeyError, as_list
+from stabcol.core import limits
+from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError, suggestion
-from stabcol.core.expressions import known_as, names_in
+from stabcol.core.expressions import known_as, names_in, value_of
 
 type ConfigSource = Config | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -37,6 +44,10 @@ _ALTERNATIVES = (
     {"steps", "acceleration"},
     {"normal", "uniform"},
 )
+# Trial points in the box of the uncertain parameters.
+_LEVELS = 129  # along each axis; odd, so that a range's centre is tried
+_SCATTERED = 4096
+_ALL_CORNERS = 12  # with more parameters than this, only some corners
 
 
 def load_config(
@@ -102,7 +113,7 @@ def _checked(document: dict[str, Any]) -> Config:
         viscosity if any(names_in(text, values) for text in viscosity) else (),
         {name: str(text) for name, text in mesh.items() if names_in(str(text), values)},
     )
-    check_parameters(config)
+    _check_parameters(config)
     return config
 
 
@@ -147,7 +158,8 @@ def _existing(key: str, file: Path, folder: Path, *endings: str) -> Path:
     # macOS stores accents decomposed, and Windows separates folders with a backslash.
     forms = [unicodedata.normalize(form, typed.replace("\\", "/")) for form in ("NFC", "NFD")]
     for name in (typed, *forms):
-        if os.path.isfile(folder / name):  # noqa: PTH113
+        is_case = key == "mesh.file" and os.path.isdir(folder / name)  # noqa: PTH112  OpenFOAM's
+        if is_case or os.path.isfile(folder / name):  # noqa: PTH113
             return (folder / name).absolute()
     missing = folder / typed
     beside = sorted(p.name for p in missing.parent.glob("*") if p.suffix in (*endings, file.suffix))
@@ -181,3 +193,78 @@ def _describe(error: ErrorDetails) -> str:
         return f"{key}: {_BOUNDS[error['type']].format(**context)}{given}."
     message = str(cause) if cause else f"{error['msg'].partition(' for <')[0].lower()}."
     return f"{key}: {message}" if key else message
+
+
+def _check_parameters(config: Config) -> None:
+    reach = config.reach
+    used = reach.viscosity | reach.conditions | reach.mesh | reach.potentials
+    if unused := [name for name in config.parameters if name not in used]:
+        raise InputError(
+            f"parameters.{unused[0]}: nothing uses it, so it would have no effect. Use it in the "
+            f"viscosity, an expression or mesh.parameters (as in {{{unused[0]}: {unused[0]}}}), "
+            "or remove it."
+        )
+    if 0 in (sigmas := config.perturbation.sigma or []):
+        if not config.uncertain:
+            raise InputError(
+                "perturbation.sigma: 0 leaves nothing uncertain. Give a σ above 0, or an uncertain "
+                "parameter such as 'parameters: {Re: {normal: [45, 1]}}'."
+            )
+        if len(sigmas) > 1:
+            raise InputError("perturbation.sigma: 0 must stand alone. Remove it, or the others.")
+    if config.uncertain:
+        _check_ranges(config)
+    if config.critical.parameter is not None:
+        _check_critical(config, config.critical.parameter)
+
+
+def _check_critical(config: Config, word: str) -> None:
+    try:
+        guess = config.values.get(known_as(word, config.parameters) or word, 0)
+        for value in config.critical.bracket or [guess]:
+            config.at({word: value})
+    except InputError as error:
+        raise InputError(f"critical: {error}") from None
+    reach = config.reach
+    if not known_as(word, reach.viscosity | reach.conditions | reach.mesh):
+        raise InputError(
+            f"critical.parameter: the steady flow does not depend on {word}. Name another."
+        )
+
+
+def _check_ranges(config: Config) -> None:
+    points = _trial_points(len(config.uncertain))
+    ranges = zip(config.uncertain.items(), points.T, strict=True)
+    given = {name: one.centre + one.half_width * t for (name, one), t in ranges}
+    values = resolve(config.parameters, given)[0]
+
+    def refuse(key: str, text: str, low: float, high: float, rule: str) -> None:
+        found = value_of(text, values) + np.zeros(len(points))
+        if (bad := ~((found >= low) & (found <= high))).any():
+            row, names = bad.argmax(), behind(config.parameters, [text])
+            at = ", ".join(f"{name} = {given[name][row]:g}" for name in given if name in names)
+            raise InputError(
+                f"{key}: '{text}' is {found[row]:g} at {at}, but must stay {rule}. Narrow the "
+                "range; a normal parameter reaches three standard deviations."
+            )
+
+    largest = limits.LARGEST_NUMBER
+    for text in config.written.viscosity:
+        refuse("viscosity", text, limits.SMALLEST_NUMBER, largest, "finite and above 0")
+    for name, text in config.written.mesh.items():
+        refuse(f"mesh.parameters.{name}", text, -largest, largest, "finite")
+    for name, entry in config.parameters.items():
+        if entry.value:
+            refuse(f"parameters.{name}", entry.value, -largest, largest, "finite")
+
+
+def _trial_points(count: int) -> Array:
+    """In [−1, 1]^count: along each axis, at the corners, and scattered between."""
+    levels, generator = np.linspace(-1, 1, _LEVELS), np.random.default_rng(0)
+    corners = (
+        np.array(list(product((-1, 1), repeat=count)))
+        if count <= _ALL_CORNERS
+        else generator.choice([-1, 1], (_SCATTERED, count))
+    )
+    axes = np.kron(np.eye(count), levels[:, None])
+    return np.concatenate([axes, corners, generator.choice(levels, (_SCATTERED, count))])
