@@ -59,7 +59,7 @@ class BoundaryConfig(Section):
                     "a pressure acts only on free components. Give a velocity or a pressure, or "
                     "leave the normal component free: {velocity: [null, 0], pressure: 1}."
                 )
-        elif len(given) != 1:
+        elif len(given) != 1 and given != {"periodic", "flow_rate"}:
             raise ValueError(f"write {CHOICES}.")
         return self
 

@@ -11,7 +11,7 @@ from stabcol.core.arrays import Array
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.kinds import Kind, conditions_for, parities
 from stabcol.families.waves import Waves
-from stabcol.flow.constraints import Constraints
+from stabcol.flow.constraints import Constraints, pressure_count, with_integral_rows
 from stabcol.flow.model import Flow
 from stabcol.flow.ordering import Analysis
 from stabcol.parallel.linalg import Operator, destroying, total
@@ -36,17 +36,17 @@ class Family:
         self.flow, self.kind = flow, kind
         self._waves, self._analysis = waves, analysis or Analysis()
         self.spaces, self.mass = (waves or flow).spaces, (waves or flow).mass
-        self.constraints = flow.constraints
+        self.conditions, self.constraints = flow.conditions, flow.constraints
         if not kind.is_plain:
-            conditions = conditions_for(kind, flow.conditions, self.spaces.mesh)
+            self.conditions = conditions_for(kind, flow.conditions, self.spaces.mesh)
             with destroying(divergence := self.divergence()):
-                self.constraints = Constraints(self.spaces, conditions, divergence)
+                self.constraints = Constraints(self.spaces, self.conditions, divergence)
 
     def divergence(self) -> PETSc.Mat:
         """A new B, on all velocities and pressures."""
         if self._waves:
             return self._waves.divergence(self.kind.wavenumber)
-        return self.flow.divergence_matrix.copy()
+        return with_integral_rows(self.flow.divergence_matrix, self.spaces, self.conditions)
 
     @contextmanager
     def pencil(self, velocity: Array, viscosity: float, rate: float) -> Iterator[Pencil]:
@@ -74,7 +74,10 @@ class Family:
         return float(np.sqrt(total(self.flow.comm, np.vdot(velocity, self.mass(velocity)).real)))
 
     def pressure_field(self, pressure: Array) -> Array:
-        return (self.flow if self.kind.is_plain else self.spaces).pressure_field(pressure)
+        """A mode's pressure at the mesh's nodes."""
+        if self.kind.is_plain:
+            return self.flow.pressure_field(pressure)
+        return self.spaces.pressure_field(pressure[: pressure_count(self.spaces)])
 
     def destroy(self) -> None:
         if not self.kind.is_plain:

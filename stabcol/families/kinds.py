@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.flow.boundaries import NodeConditions
+from stabcol.flow.boundaries import NodeConditions, with_integrals
 from stabcol.flow.symmetries import Mirror
 from stabcol.mesh.data import Mesh
 
@@ -23,6 +23,7 @@ class Kind:
 
     @property
     def odd(self) -> tuple[bool, ...]:
+        """For each mirror, whether the family is antisymmetric about it."""
         return tuple(word == PARITIES[1] for word in self.parity)
 
     @property
@@ -64,10 +65,17 @@ def conditions_for(kind: Kind, steady: NodeConditions, mesh: Mesh) -> NodeCondit
     axes[seam], free[seam] = symmetries.on_seam(fixed, kind.odd, kind.wavenumber)
     odd = [one.nodes for one, is_odd in zip(symmetries.mirrors, kind.odd, strict=False) if is_odd]
     nodes = np.concatenate([steady.odd_vertices, *odd])
-    return replace(
+    conditions = replace(
         steady,
         axes=axes,
         free=free,
         enclosed=steady.enclosed and kind.is_plain,
         odd_vertices=nodes[nodes < len(mesh.vertices)],
+    )
+    if kind.is_plain:
+        return conditions
+    # A wave or an antisymmetric disturbance carries no net flow along the periodic ends. Between
+    # two mirrors, though, the latter may be a uniform flow across them.
+    return (
+        replace(conditions, integrals=()) if kind.wavenumber else with_integrals(mesh, conditions)
     )

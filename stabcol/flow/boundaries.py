@@ -9,6 +9,7 @@ import numpy as np
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.flow.developed import Edge, developed_profile
+from stabcol.flow.integrals import Integral, flow_rate, free_momenta
 from stabcol.flow.surface import surface
 from stabcol.flow.symmetries import Symmetries
 from stabcol.mesh.data import Boundary, Mesh
@@ -35,7 +36,15 @@ class Given:
     flow_rate: float | None = None  # in place of a velocity: the developed profile that carries it
 
 
-type Condition = Literal["no-slip", "slip", "outflow", "mirror", "axis", "periodic"] | Given
+@dataclass(frozen=True)
+class Pumped:
+    """A periodic end by which this flow rate enters, whatever pressure drop that takes."""
+
+    flow_rate: float
+
+
+type Word = Literal["no-slip", "slip", "outflow", "mirror", "axis", "periodic"]
+type Condition = Word | Given | Pumped
 type Parts = Sequence[tuple[Boundary, Condition]]
 
 
@@ -54,6 +63,9 @@ class NodeConditions:
     seam_fixed: Array  # at the symmetries' seam: projectors on what the other conditions fix
     third_held: Array  # (node,): whether a velocity out of a 2D mesh's plane is fixed
     odd_vertices: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # p = 0 there
+    integrals: tuple[Integral, ...] = ()  # flow rates, then the momenta of free rigid motions
+    # What the boundaries would conserve, of any rigid motion that they allow.
+    conserved: Literal["nothing", "momentum", "angular momentum"] = "nothing"
 
     @property
     def speed(self) -> float:
@@ -61,11 +73,15 @@ class NodeConditions:
         return float(np.linalg.norm(self.values, axis=1).max())
 
 
+def is_periodic(condition: Condition) -> bool:
+    return condition == "periodic" or isinstance(condition, Pumped)
+
+
 def strength(condition: Condition) -> int:
     """Of two conditions the stronger wins, and of two as strong the later."""
     if isinstance(condition, Given):
         return 4 if all(condition.held) else 3 if any(condition.held) else 1
-    return {"no-slip": 5, "outflow": 0}.get(condition, 2)
+    return 5 if condition == "no-slip" else 0 if condition == "outflow" else 2
 
 
 def facet_keys(facets: Array) -> Array:
@@ -120,10 +136,65 @@ def node_conditions(
         else:
             open_pressures.append(np.zeros(len(open_nodes[-1])))
     opening = np.concatenate(open_nodes)
-    return NodeConditions(
+    conditions = NodeConditions(
         values[:, :size], axes, free, not len(opening), load, opening,
         np.concatenate(open_pressures), symmetries, fixed, held[:, 2],
     )  # fmt: skip
+    conditions = replace(conditions, conserved=_conserved(mesh, parts, conditions))
+    return with_integrals(mesh, conditions, _flow_rates(mesh, parts, symmetries))
+
+
+def with_integrals(
+    mesh: Mesh, conditions: NodeConditions, rates: tuple[Integral, ...] = ()
+) -> NodeConditions:
+    """With these flow rates fixed, and the momentum of each rigid motion that is then left free."""
+    if conditions.conserved != "nothing":
+        masters = conditions.symmetries.master(np.arange(len(mesh.points)))
+        rotations = conditions.conserved == "angular momentum"
+        rates += free_momenta(mesh, conditions.axes, conditions.free, masters, rates, rotations)
+    return replace(conditions, integrals=rates)
+
+
+def _conserved(
+    mesh: Mesh, parts: Parts, conditions: NodeConditions
+) -> Literal["nothing", "momentum", "angular momentum"]:
+    """Fluid that crosses a boundary carries momentum, and only `slip` is free of all torque."""
+    if not conditions.enclosed or any(strength(condition) >= 4 for _, condition in parts):
+        return "nothing"
+    given = [part.facets for part, condition in parts if isinstance(condition, Given)]
+    for facets in given:
+        velocities = conditions.values[mesh.facet_nodes(facets), : mesh.dimension]
+        crossing = np.abs(np.vecdot(velocities, mesh.facet_normals(facets))).max()
+        if crossing > _TANGENT * conditions.speed:
+            return "nothing"
+    return "momentum" if given else "angular momentum"
+
+
+def _flow_rates(mesh: Mesh, parts: Parts, symmetries: Symmetries) -> tuple[Integral, ...]:
+    """One for each `Pumped` end. A group that holds both ends is entered at the first."""
+    rates: dict[int, Integral] = {}
+    for part, condition in parts:
+        if not isinstance(condition, Pumped):
+            continue
+        key, own = f"boundaries.{part.name}.flow_rate", facet_keys(part.facets)
+        holds = np.isin([[facet_keys(end)[0] for end in ends] for ends in symmetries.ends], own)
+        pair, *others = np.flatnonzero(holds.any(axis=1))
+        if others:
+            raise InputError(
+                f"{key}: the group holds {len(others) + 1} pairs of ends, so the flow rate has no "
+                "direction. Give one pair groups of their own, with mesh.groups."
+            )
+        if pair in rates:
+            raise InputError(f"{key}: the other periodic end has one too. Remove one of the two.")
+        if np.linalg.matrix_rank(symmetries.periods, rtol=_TANGENT) < len(symmetries.periods):
+            raise InputError(
+                f"{key}: fluid can also pass from one period to the next by other periodic ends, "
+                "so this one is no whole section. Put all ends with the same shift in one pair of "
+                "groups, or drive the flow with a body_force."
+            )
+        sign = 1 if holds[pair, 0] else -1
+        rates[pair] = flow_rate(mesh, symmetries, pair, sign * condition.flow_rate)
+    return tuple(rates.values())
 
 
 def _held_components(mesh: Mesh, parts: Parts) -> tuple[Array, Array]:

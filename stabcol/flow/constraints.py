@@ -1,6 +1,10 @@
-"""Maps from all of a rank's unknowns to its free ones. Periodic ends reach other ranks.
+"""The free unknowns: the velocities that the boundary leaves open, and the pressures.
 
-The free unknowns: velocities that the boundary leaves open, and pressures.
+A restriction R, with orthonormal rows, maps all of a rank's unknowns to its free ones, and the
+solvers work with R F Rᵀ and R B Rᵀ. Periodic ends make R reach other ranks.
+
+B has a row for each pressure and then, on the last rank, one for each of the fixed integrals (see
+integrals.py). So a vector of pressures may end in their multipliers.
 """
 
 from dataclasses import dataclass, replace
@@ -68,6 +72,37 @@ def restrict(comm: MPI.Comm, shares: sparse.csr_array, own: Array) -> tuple[Rest
     return local.T.tocsr(), extension
 
 
+def with_integral_rows(
+    divergence: PETSc.Mat, spaces: Spaces, conditions: NodeConditions
+) -> PETSc.Mat:
+    """A new B: the pressures' rows of `divergence`, then those of these integrals. Collective."""
+    comm, integrals = spaces.comm, conditions.integrals
+    if not integrals and divergence.size[0] == spaces.pressure.dofmap.index_map.size_global:
+        return divergence.copy()
+    rows = local_rows(divergence)[: pressure_count(spaces)]
+    if integrals:
+        weights = sparse.csr_array(spaces.vectors(np.array([one.weights for one in integrals])).T)
+        columns = from_rows(comm, weights, len(_own_integrals(comm, conditions)))
+        with destroying(columns, added := columns.transpose(PETSc.Mat())):
+            rows = sparse.vstack([rows, local_rows(added)], format="csr")
+    return from_rows(comm, rows, divergence.getLocalSize()[1])
+
+
+def constraint_values(spaces: Spaces, conditions: NodeConditions) -> Array:
+    """This rank's share of g in B u = g."""
+    values = [conditions.integrals[n].value for n in _own_integrals(spaces.comm, conditions)]
+    return np.r_[np.zeros(pressure_count(spaces)), values]
+
+
+def pressure_count(spaces: Spaces) -> int:
+    """Of this rank's rows of B, those that come before any integral's."""
+    return spaces.pressure.dofmap.index_map.size_local
+
+
+def _own_integrals(comm: MPI.Comm, conditions: NodeConditions) -> Array:
+    return np.arange(len(conditions.integrals) if comm.rank == comm.size - 1 else 0)
+
+
 class Constraints:
     """Boundary conditions and incompressibility, in the form that the solvers need. Collective.
 
@@ -77,15 +112,18 @@ class Constraints:
 
     def __init__(self, spaces: Spaces, conditions: NodeConditions, divergence: PETSc.Mat) -> None:
         self.comm, self.dimension = spaces.comm, spaces.dimension
+        self.integrals = len(conditions.integrals)  # the last rows of `divergence`
         self.velocity, self._extend = restrict(self.comm, *_velocity_shares(spaces, conditions))
-        self._kept = PETSc.IS()
+        self._free_rows = PETSc.IS()
         is_plain = (conditions.axes == np.eye(spaces.components)).all()
         if is_plain and not conditions.symmetries.periods:
             entries = np.flatnonzero(conditions.free[spaces.owned_nodes])
             entries += divergence.getOwnershipRangeColumn()[0]
-            self._kept.createGeneral(entries.astype(PETSc.IntType), comm=self.comm)
+            self._free_rows.createGeneral(entries.astype(PETSc.IntType), comm=self.comm)
         on_free = divergence.matMult(self._extend)
         shares = _pressure_shares(spaces, conditions, divergence, on_free)
+        if conditions.integrals:
+            shares = _with_multipliers(spaces, conditions, *shares)
         self.pressure, self._extend_pressure = restrict(self.comm, *shares)
         with destroying(on_free):
             self.divergence = self._extend_pressure.transposeMatMult(on_free)
@@ -95,8 +133,8 @@ class Constraints:
 
     def reduce(self, matrix: PETSc.Mat) -> PETSc.Mat:
         """A new matrix: a velocity operator on the free velocities."""
-        if self._kept:  # No wall turns the axes, and picking rows is five times as fast.
-            return matrix.createSubMatrix(self._kept, self._kept)
+        if self._free_rows:  # No wall turns the axes, and picking rows is five times as fast.
+            return matrix.createSubMatrix(self._free_rows, self._free_rows)
         return matrix.ptap(self._extend)
 
     def free_part(self, block: Array) -> Array:
@@ -109,7 +147,7 @@ class Constraints:
         return (self.velocity.T @ free.T).T
 
     def destroy(self) -> None:
-        for item in (self._extend, self._extend_pressure, self._kept):
+        for item in (self._extend, self._extend_pressure, self._free_rows):
             item.destroy()
         self.divergence.destroy()
         self.gradient.destroy()
@@ -138,7 +176,8 @@ def _pressure_shares(
     if spaces.mesh.reference.is_simplex:
         keys, leaders = spaces.pressure_vertices, _leaders(spaces, conditions, divergence, on_free)
     else:
-        keys, leaders = np.arange(*divergence.getOwnershipRange()), np.arange(divergence.size[0])
+        numbers = spaces.pressure.dofmap.index_map
+        keys, leaders = np.arange(*numbers.local_range), np.arange(numbers.size_global)
     if conditions.enclosed:
         pinned = np.concatenate(spaces.comm.allgather(keys[:1]))[0]
         leaders[leaders == leaders[pinned]] = _NONE
@@ -147,6 +186,27 @@ def _pressure_shares(
     weights = np.bincount(leaders[leaders != _NONE])[columns] ** -0.5
     shares = sparse.csr_array((weights, (rows, columns)), (len(keys), len(leaders)))
     return shares, keys[leaders[keys] == keys]
+
+
+def _with_multipliers(
+    spaces: Spaces, conditions: NodeConditions, shares: sparse.csr_array, own: Array
+) -> tuple[sparse.csr_array, Array]:
+    """Adds a free unknown for each integral.
+
+    A continuous pressure is otherwise periodic, so a flow rate's multiplier brings its jump along.
+    """
+    count, mine = len(conditions.integrals), _own_integrals(spaces.comm, conditions)
+    jumps, gram = np.zeros((shares.shape[0], count)), np.eye(count)
+    if spaces.mesh.reference.is_simplex:
+        whole = np.zeros((len(spaces.mesh.vertices), count))
+        for column, one in zip(whole.T, conditions.integrals, strict=True):
+            column[:] = 0 if one.jump is None else one.jump[: len(whole)]
+        jumps, gram = whole[spaces.pressure_vertices], gram + whole.T @ whole
+    added = np.vstack([jumps, np.eye(count)[mine]]) @ np.linalg.inv(np.linalg.cholesky(gram)).T
+    shares.resize(len(added), shares.shape[1])
+    return sparse.hstack([shares, sparse.csr_array(added)], "csr"), np.r_[
+        own, shares.shape[1] + mine
+    ]
 
 
 def _leaders(
@@ -159,7 +219,8 @@ def _leaders(
     """
     points = spaces.mesh.vertices
     leaders = conditions.symmetries.master(np.arange(len(points)))
-    rows = [abs(local_rows(matrix)).sum(axis=1) for matrix in (divergence, on_free)]
+    count = pressure_count(spaces)
+    rows = [abs(local_rows(matrix)).sum(axis=1)[:count] for matrix in (divergence, on_free)]
     sums = [np.bincount(leaders[spaces.pressure_vertices], row, len(points)) for row in rows]
     whole, free = total(spaces.comm, np.array(sums))[:, leaders]
     idle = free <= 1e-12 * whole

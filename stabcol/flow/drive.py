@@ -2,7 +2,7 @@
 
 With all walls still, the fluid rests if the body force is the gradient of some Φ, and the given
 pressures differ from Φ by one constant. The pressure is then Φ plus that constant, so Φ must be
-periodic where the ends are.
+periodic where the ends are, unless their flow rate is fixed.
 """
 
 import numpy as np
@@ -18,23 +18,28 @@ _SIMPSON = 0.05  # bounds Simpson's error, as a share of the trapezium rule's
 
 
 def is_driven(mesh: Mesh, conditions: NodeConditions, force: Array | None) -> bool:
-    if conditions.speed:
+    """False if the fluid is at rest at every viscosity. `force` is given at the nodes."""
+    if conditions.speed or any(one.value for one in conditions.integrals):
         return True
-    potential, doubt = np.zeros(len(mesh.points)), 0.0
+    potential, tolerance = np.zeros(len(mesh.points)), 0.0
     if force is not None and force.any():
         if force[:, mesh.dimension :].any():  # No pressure can balance a force round the axis.
             return True
-        potential, defect, doubt = _potential(mesh, force[:, : mesh.dimension])
+        potential, defect, tolerance = _potential(mesh, force[:, : mesh.dimension])
         vertices = np.arange(len(mesh.vertices))
-        jumps = potential[vertices] - potential[conditions.symmetries.master(vertices)]
-        if max(defect, np.abs(jumps).max()) > doubt:
+        masters = conditions.symmetries.master(vertices)
+        jumps = potential[vertices] - potential[masters]
+        if rates := [one.jump for one in conditions.integrals if one.jump is not None]:
+            steps = np.array([jump[vertices] - jump[masters] for jump in rates]).T
+            jumps -= steps @ np.linalg.lstsq(steps, jumps)[0]
+        if max(defect, np.abs(jumps).max()) > tolerance:
             return True
     if conditions.enclosed:
         return False
     known = np.isfinite(potential[conditions.open_nodes])
     pressures = conditions.open_pressures[known]
     excess = pressures - potential[conditions.open_nodes[known]]
-    return bool(np.ptp(excess) > doubt + _ROUNDING * np.abs(pressures).max())
+    return bool(np.ptp(excess) > tolerance + _ROUNDING * np.abs(pressures).max())
 
 
 def _potential(mesh: Mesh, force: Array) -> tuple[Array, float, float]:

@@ -13,12 +13,18 @@ from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.flow.boundaries import FLUX_IMBALANCE, NodeConditions
 from stabcol.flow.compiler import compile_form
-from stabcol.flow.constraints import Constraints
+from stabcol.flow.constraints import (
+    Constraints,
+    constraint_values,
+    pressure_count,
+    with_integral_rows,
+)
 from stabcol.flow.drive import is_driven
 from stabcol.flow.forms import assemble_matrix, assemble_vector
+from stabcol.flow.integrals import with_exact_jumps
 from stabcol.flow.spaces import Spaces, assign
 from stabcol.mesh.data import Mesh
-from stabcol.parallel.linalg import Operator, apply_matrix, total
+from stabcol.parallel.linalg import Operator, apply_matrix, destroying, total
 
 
 class Flow:
@@ -44,9 +50,9 @@ class Flow:
         self.mass = self._from_block(compile_form(forms.mass(*self._block)))
         self.laplacian = self._from_block(compile_form(forms.diffusion(*self._block)))
         q = ufl.TestFunction(spaces.pressure)
-        self.divergence_matrix = assemble_matrix(
-            compile_form(forms.divergence(self._vectors[0], q))
-        )
+        divergence = assemble_matrix(compile_form(forms.divergence(self._vectors[0], q)))
+        with destroying(divergence):
+            self.divergence_matrix = with_integral_rows(divergence, spaces, conditions)
         self.constraints = Constraints(spaces, conditions, self.divergence_matrix)
         if self.constraints.solenoidal_dimension < 4:
             raise InputError("The mesh is too coarse to carry a flow. Refine it.")
@@ -54,6 +60,7 @@ class Flow:
 
     def _drive(self, conditions: NodeConditions, force: Array | None) -> None:
         spaces, self.conditions = self.spaces, conditions
+        self.constraint_values = constraint_values(spaces, conditions)  # g in B u = g
         self.boundary_velocity = self._balanced(spaces.vector(conditions.values))
         self.load = self.mass(spaces.vector(force if force is not None else 0 * conditions.load))
         self.load += spaces.vector(conditions.load)
@@ -73,6 +80,7 @@ class Flow:
         if not self.conditions.enclosed:
             return velocity
         constant = np.ones(self.divergence_matrix.getLocalSize()[0])
+        constant[pressure_count(self.spaces) :] = 0
         nodes = velocity.reshape(-1, self.spaces.components)
         areas = -self.gradient(constant).reshape(nodes.shape)
         if (masters := self.conditions.symmetries.masters) is not None:
@@ -100,6 +108,10 @@ class Flow:
     def divergence(self, velocity: Array) -> Array:
         """B u."""
         return apply_matrix(self.divergence_matrix, velocity[None])[0]
+
+    def continuity(self, velocity: Array) -> Array:
+        """B u − g: the divergence, and by how much each fixed integral is missed."""
+        return self.divergence(velocity) - self.constraint_values
 
     def gradient(self, pressure: Array) -> Array:
         """Bᵀ p."""
@@ -145,7 +157,11 @@ class Flow:
 
     def pressure_field(self, pressure: Array) -> Array:
         """At the mesh's nodes; in a closed domain, with a mean of zero."""
+        pressure, multipliers = np.split(pressure, [pressure_count(self.spaces)])
         field = self.spaces.pressure_field(pressure)
+        if integrals := self.conditions.integrals:
+            multipliers = self.comm.bcast(multipliers, self.comm.size - 1)
+            field = with_exact_jumps(field, integrals, multipliers, self.conditions.symmetries)
         if self.conditions.enclosed:
             weights = self.spaces.mesh.vertex_volumes
             field -= weights @ field[: len(weights)] / weights.sum()

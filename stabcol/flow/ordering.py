@@ -19,10 +19,17 @@ class Analysis:
         self._key: tuple[int, ...] = ()
         self._order: Array = np.zeros(0, dtype=int)
 
-    def order(self, momentum: sparse.csr_array, divergence: sparse.csr_array) -> Array:
+    def order(
+        self, momentum: sparse.csr_array, divergence: sparse.csr_array, integrals: int = 0
+    ) -> Array:
+        """The unknowns of [F Bᵀ; B 0] in turn, for F = `momentum` and B = `divergence`.
+
+        B's last `integrals` rows are long. Taken last, each adds at most one row to the factors.
+        """
         # Any order of the right length is correct, so a false match could only cost time.
         if (key := (*divergence.shape, momentum.nnz)) != self._key:
-            self._key, self._order = key, _order(_pattern(momentum), _pattern(divergence))
+            local = _order(_pattern(momentum), _pattern(divergence[: key[0] - integrals]))
+            self._key, self._order = key, np.r_[local, len(local) + np.arange(integrals)]
         return self._order
 
 

@@ -17,7 +17,11 @@ class Scales:
 
 
 def flow_scales(flow: Flow, velocity: Array, viscosity: float) -> Scales:
-    """Collective."""
+    """The scales of a steady velocity, given as this rank's share. Collective.
+
+    The length is the mesh's width w, and the rate max(shear/2, 4π²ν/w²). The speed is the largest
+    that is prescribed, or else the flow's own, or ν/w for a fluid at rest.
+    """
     mesh = flow.spaces.mesh
     centre = mesh.reference.nodes.mean(axis=0, keepdims=True)
     nodal = flow.spaces.field(velocity)[mesh.cells]
@@ -29,7 +33,8 @@ def flow_scales(flow: Flow, velocity: Array, viscosity: float) -> Scales:
 
     viscous_speed = viscosity / mesh.width
     speed = flow.conditions.speed
-    if not speed or flow.conditions.load.any():  # A pressure may drive far more than a wall does.
+    # A pressure may drive far more than a wall does.
+    if not speed or flow.conditions.load.any() or any(i.value for i in flow.conditions.integrals):
         speed = flow.top_speed(velocity)
     diffusion = 4 * np.pi**2 * viscous_speed / mesh.width
     rate = max(shear / 2, diffusion)

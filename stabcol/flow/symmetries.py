@@ -21,6 +21,7 @@ class Mirror:
     nodes: Array
 
     def reflection(self, components: int) -> Array:
+        """I − 2 n nᵀ, for vectors with so many components."""
         normal = np.pad(self.normal, (0, components - len(self.normal)))
         return np.eye(components) - 2 * np.outer(normal, normal)
 
@@ -38,6 +39,7 @@ class Symmetries:
     mirrors: tuple[Mirror, ...] = ()
     axis: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # its nodes
     periods: tuple[Array, ...] = ()  # the shift from one end to the other, for each pair
+    ends: tuple[tuple[Array, Array], ...] = ()  # the facets of those two ends
     masters: Array | None = None  # for each node, the first of those that periodic ends make one
 
     @property
@@ -46,6 +48,7 @@ class Symmetries:
         return np.unique(np.concatenate([self.axis, *(mirror.nodes for mirror in self.mirrors)]))
 
     def master(self, nodes: Array) -> Array:
+        """For each of these nodes, the one that stands for all its periodic images."""
         return nodes if self.masters is None else self.masters[nodes]
 
     def on_seam(

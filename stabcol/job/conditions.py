@@ -9,7 +9,7 @@ from stabcol.config.conditions import BoundaryConfig
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.core.expressions import Expression, number
-from stabcol.flow.boundaries import Condition, Given
+from stabcol.flow.boundaries import Condition, Given, Pumped
 from stabcol.job.profile import Profile, tabulated
 from stabcol.job.thin import MidPlane, as_drawn, in_plane
 from stabcol.mesh.data import Boundary, Mesh
@@ -49,17 +49,21 @@ def vectors(key: str, formulas: Sequence[str], values: Values, mesh: Mesh, point
 def condition(
     mesh: Mesh, part: Boundary, given: BoundaryConfig, table: Profile | None, values: Values
 ) -> Condition:
-    """Its functions can be pickled, since ranks send each other the problem."""
+    """One entry under `boundaries`, at these values of the parameters.
+
+    Its functions can be pickled, since ranks send each other the problem.
+    """
     key = f"boundaries.{part.name}"
     match given.kind:
         case "no-slip" | "slip" | "outflow" | "mirror" | "axis":
             return given.kind
         case "symmetry":
             return "slip"
+    if given.flow_rate:
+        rate = number(given.flow_rate, values)
+        return Pumped(rate) if given.periodic else Given((True,) * mesh.components, flow_rate=rate)
     if given.periodic:
         return "periodic"
-    if given.flow_rate:
-        return Given((True,) * mesh.components, flow_rate=number(given.flow_rate, values))
     if table:
         return Given((True,) * mesh.components, partial(tabulated, part, given, table, mesh))
     pressure = (

@@ -5,7 +5,14 @@ import numpy as np
 from stabcol.config.names import meaning
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
-from stabcol.flow.boundaries import FLUX_IMBALANCE, Given, NodeConditions, Parts, in_force
+from stabcol.flow.boundaries import (
+    FLUX_IMBALANCE,
+    Given,
+    NodeConditions,
+    Parts,
+    in_force,
+    is_periodic,
+)
 from stabcol.flow.surface import Surface, surface
 from stabcol.job.findings import Chosen, Findings, key_of, listed
 from stabcol.mesh.data import Mesh
@@ -22,7 +29,7 @@ def refuse_net_inflow(
     """`overlaps` tells of an outflow that another group overrules."""
     if not conditions.enclosed or not conditions.speed:
         return
-    closed = np.concatenate([part.facets for part, to in in_force(parts) if to != "periodic"])
+    closed = np.concatenate([part.facets for part, to in in_force(parts) if not is_periodic(to)])
     areas = surface(mesh, closed).normal_integrals(len(mesh.points))
     fluxes = np.vecdot(areas, conditions.values[:, : mesh.dimension])
     inflow, outflow = abs(fluxes[fluxes < 0].sum()), fluxes[fluxes > 0].sum()

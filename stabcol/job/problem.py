@@ -23,7 +23,7 @@ from stabcol.job.assignment import (
 )
 from stabcol.job.conditions import condition, evaluate, vectors
 from stabcol.job.findings import Chosen, Findings, overlap_findings, seam_findings
-from stabcol.job.flow_rates import flow_rate_findings
+from stabcol.job.flow_rates import flow_rate_findings, momentum_findings
 from stabcol.job.fluxes import direction_findings, refuse_net_inflow, rest_findings
 from stabcol.job.profile import load_table, table_findings
 from stabcol.job.symmetries import (
@@ -31,7 +31,6 @@ from stabcol.job.symmetries import (
     in_coordinates,
     mirror_findings,
     refuse_asymmetric,
-    refuse_drift,
     symmetry_findings,
 )
 from stabcol.mesh.channels import obstacle_mesh, step_mesh
@@ -83,6 +82,7 @@ class Problem:
 
 
 def make_mesh(settings: MeshConfig, *, report: Report = lambda _: None) -> Mesh:
+    """The mesh as the config's file or built-in geometry gives it."""
     if settings.file:
         return read_mesh(settings.file, settings.parameters, facets=settings.facets, report=report)
     if settings.geometry == "step":
@@ -91,7 +91,7 @@ def make_mesh(settings: MeshConfig, *, report: Report = lambda _: None) -> Mesh:
 
 
 def build_problem(config: Config, *, report: Report = lambda _: None) -> Problem:
-    """`report` gets lines of progress."""
+    """Reads the mesh and poses the config's flow on it. `report` gets lines of progress."""
     return problem_on(make_mesh(config.mesh, report=report), config)
 
 
@@ -119,6 +119,7 @@ def problem_on(mesh: Mesh, config: Config) -> Problem:
 
 
 def _problem(mesh: Mesh, config: Config, chosen: Chosen, found: Findings) -> Problem:
+    """Cuts the mesh along inner walls, refines it and poses the flow."""
     mesh, inside = with_inner_walls(mesh, chosen)
     mesh = refined(mesh, config.mesh.refine)
     return posed_on(in_coordinates(mesh, config), config, chosen, found, inside)
@@ -135,7 +136,6 @@ def posed_on(
             digests[part.name, str(part.number)] = table.digest
         parts.append((part, condition(mesh, part, given, table, config.values)))
     conditions = node_conditions(mesh, parts, find_symmetries(mesh, parts, chosen))
-    refuse_drift(mesh, conditions)
     force = None
     if config.body_force:
         force = vectors("body_force", config.body_force, config.values, mesh, mesh.points)
@@ -145,7 +145,9 @@ def posed_on(
     found += Findings(warnings=mesh.warnings, notes=mesh.notes) + inside + shared
     found += direction_findings(mesh, parts, conditions) + mirror_findings(mesh, parts, conditions)
     found += symmetry_findings(mesh, conditions, force) + name_findings(mesh, chosen)
-    found += flow_rate_findings(mesh, parts, conditions)
+    found += flow_rate_findings(mesh, parts, conditions) + momentum_findings(
+        mesh, conditions, force
+    )
     if not (driven := is_driven(mesh, conditions, force)):
         balanced = bool(conditions.load.any() or (force is not None and force.any()))
         found += rest_findings(mesh, chosen, parts, balanced)
@@ -157,12 +159,14 @@ def posed_on(
 
 
 def spectrum_potential(config: Config, problem: Problem) -> Array | None:
+    """spectrum.potential at the vertices, if it is given."""
     if formulas := config.spectrum.potential:
         return potential_at_vertices("spectrum.potential", formulas, config, problem)
     return None
 
 
 def potential_at_vertices(key: str, formulas: list[str], config: Config, problem: Problem) -> Array:
+    """(vertex, component), for the config's `key`. It must keep the flow's symmetries."""
     mesh, count = problem.mesh, potential_components(problem.mesh.dimension)
     potential = evaluate(key, formulas, config.values, mesh, mesh.vertices, count)
     refuse_asymmetric(key, mesh, problem.conditions.symmetries, potential)

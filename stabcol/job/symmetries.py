@@ -1,8 +1,7 @@
-"""Flat slip boundaries that may be mirrors. Only symmetric disturbances satisfy them.
+"""A config's coordinates, mirrors, axis and periodic ends, checked against the mesh. Serial.
 
-The pairs of periodic ends that a config names. Serial.
-
-A config's coordinates, mirrors, axis and periodic ends, checked against the mesh. Serial.
+Each of them leaves some disturbances out of the search, as does a flat slip boundary that may be a
+mirror. The findings here say which, for the verdict.
 """
 
 from dataclasses import replace
@@ -15,13 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from stabcol.config.schema import Config
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
-from stabcol.flow.boundaries import Given, NodeConditions, Parts, in_force
+from stabcol.flow.boundaries import Given, NodeConditions, Parts, in_force, is_periodic
 from stabcol.flow.symmetries import Mirror, Symmetries
 from stabcol.job.assignment import config_name, find_group
 from stabcol.job.findings import Chosen, Findings, among, key_of, listed
 from stabcol.job.thin import axis_names
 from stabcol.mesh.data import Boundary, Mesh
-from stabcol.mesh.periodic import masters_of, match_ends, two_ends
+from stabcol.mesh.periodic import masters_of, match_ends, paired_ends
 from stabcol.mesh.survey import describe, place
 
 _PARALLEL = 1 - 1e-6  # cosines between the normals of neighbours
@@ -34,6 +33,7 @@ _CROSSING = 1e-6  # of the largest velocity or force
 
 
 def mirror_findings(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> Findings:
+    """Names flat slip boundaries that may be mirrors, as only symmetric disturbances fit them."""
     slip = [np.empty((0, 2), dtype=np.int64)]
     for part, condition in in_force(parts):
         if condition == "slip":
@@ -97,6 +97,7 @@ def bounding_planes(mesh: Mesh, facets: Array) -> list[tuple[Array, float]]:
 
 
 def plane_equation(mesh: Mesh, normal: Array, offset: float) -> str:
+    """The plane normal·x = offset as text, such as 'x - y = 0'."""
     largest = normal[np.abs(normal).round(6).argmax()]
     factors = (normal / largest).round(3)
     terms = [f"{c:+g} {name}" for c, name in zip(factors, axis_names(mesh), strict=True) if c]
@@ -104,54 +105,39 @@ def plane_equation(mesh: Mesh, normal: Array, offset: float) -> str:
     return f"{left.replace(' -', ' - ').lstrip('+')} = {offset / largest + 0:.6g}"
 
 
-def periodic_ends(
-    mesh: Mesh, parts: Parts, chosen: Chosen
-) -> tuple[tuple[Array, ...], Array | None]:
-    """Each pair's shift, and each node's master if there is any pair."""
-    ends = {key_of(part): part.facets for part, condition in parts if condition == "periodic"}
-    shifts, pairs = [], []
-    while ends:
-        key, one = ends.popitem()
+def _periodic_ends(mesh: Mesh, parts: Parts, chosen: Chosen) -> Symmetries:
+    """The pairs of ends that the config names, with their shifts and each node's master."""
+    groups = {key_of(part): part.facets for part, condition in parts if is_periodic(condition)}
+    shifts, ends, nodes = [], [], []
+    while groups:
+        key, one = groups.popitem()
         partner = find_group(mesh, chosen[key].periodic or "")
         try:
-            if partner != key and partner not in ends:
+            if partner != key and partner not in groups:
                 raise InputError(f"other conditions hold on all of '{partner[0]}'.")
-            facets = two_ends(mesh, one) if partner == key else (one, ends.pop(partner))
-            shift, matched = match_ends(mesh, *facets)
+            pairs = paired_ends(mesh, one) if partner == key else [(one, groups.pop(partner))]
+            matches = [match_ends(mesh, *pair) for pair in pairs]
         except InputError as error:
             copy = "Periodic Curve" if mesh.dimension == 2 else "Periodic Surface"
             raise InputError(
                 f"boundaries.{partner[0]}: periodic with '{key[0]}', but {error} One end must be "
                 f"a shifted copy of the other: in Gmsh, '{copy}{{b}} = {{a}} Translate{{...}};'."
             ) from None
-        if mesh.axisymmetric and abs(shift[1]) > 1e-6 * abs(shift[0]):
-            raise InputError(
-                f"boundaries.{key[0]}: an axisymmetric flow can repeat only along x, and these "
-                f"ends are {place(shift)} apart."
-            )
-        shifts.append(shift)
-        pairs.append(matched)
-    masters = masters_of(len(mesh.points), np.concatenate(pairs)) if pairs else None
-    return tuple(shifts), masters
-
-
-def refuse_drift(mesh: Mesh, conditions: NodeConditions) -> None:
-    """Between periodic ends, something must hold a uniform flow back."""
-    if not conditions.symmetries.periods:
-        return
-    size = 1 if mesh.axisymmetric else mesh.dimension
-    fixed = conditions.axes[~conditions.free][:, :size]
-    weights, directions = np.linalg.eigh(fixed.T @ fixed)
-    if weights[0] < 1e-8:
-        direction = np.pad(directions[:, 0], (0, mesh.dimension - size))
-        direction *= np.sign(direction[np.abs(direction).argmax()])
-        raise InputError(
-            f"boundaries: nothing holds back a uniform flow along {place(direction.round(6) + 0)}, "
-            "so the steady flow is not determined. Make a wall no-slip, or give it a velocity."
-        )
+        ends += pairs
+        for shift, matched in matches:
+            if mesh.axisymmetric and abs(shift[1]) > 1e-6 * abs(shift[0]):
+                raise InputError(
+                    f"boundaries.{key[0]}: an axisymmetric flow can repeat only along x, and these "
+                    f"ends are {place(shift)} apart."
+                )
+            shifts.append(shift)
+            nodes.append(matched)
+    masters = masters_of(len(mesh.points), np.concatenate(nodes)) if nodes else None
+    return Symmetries(periods=tuple(shifts), ends=tuple(ends), masters=masters)
 
 
 def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
+    """The mesh, marked as axisymmetric if the config says so and the mesh allows it."""
     if config.coordinates == "cartesian":
         if mesh.dimension == 3 and config.spectrum.has_waves:
             raise InputError(
@@ -173,10 +159,10 @@ def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
 
 
 def find_symmetries(mesh: Mesh, parts: Parts, chosen: Chosen) -> Symmetries:
+    """The mirrors, axis and periodic ends of these parts. Raises InputError if they do not fit."""
     parts = in_force(parts)
-    periods, masters = periodic_ends(mesh, parts, chosen)
-    found = Symmetries(axis=_axis(mesh, parts, chosen), periods=periods, masters=masters)
-    classes, mirrors = found.master(np.arange(len(mesh.points))), []
+    found = replace(_periodic_ends(mesh, parts, chosen), axis=_axis(mesh, parts, chosen))
+    classes, periods, mirrors = found.master(np.arange(len(mesh.points))), found.periods, []
     for mirror in _mirrors(mesh, parts):
         if any(abs(mirror.normal @ shift) > _ANGLE * np.linalg.norm(shift) for shift in periods):
             raise InputError(
@@ -189,6 +175,7 @@ def find_symmetries(mesh: Mesh, parts: Parts, chosen: Chosen) -> Symmetries:
 
 
 def _axis(mesh: Mesh, parts: Parts, chosen: Chosen) -> Array:
+    """The nodes at r = 0. Their facets, and no others, must have the condition 'axis'."""
     on_axis = mesh.axisymmetric & (mesh.points[:, 1] < _ON_AXIS * mesh.extent)
     for part, condition in parts:
         lying = on_axis[mesh.facet_nodes(part.facets)].all(axis=1)

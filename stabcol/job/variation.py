@@ -18,6 +18,8 @@ from stabcol.parallel.groups import on_root
 
 @dataclass(frozen=True)
 class Variant:
+    """The config, the problem and the families of disturbances at one set of values."""
+
     config: Config
     problem: Problem
     families: Families
@@ -41,7 +43,10 @@ class Variation:
         self._morph: Morph | None = None
 
     def at(self, values: Mapping[str, float]) -> Variant:
-        """It lasts until the next call. Raises InputError where the config makes no sense."""
+        """The flow at these values of the parameters, which lasts until the next call.
+
+        Raises InputError where the config makes no sense.
+        """
         config, last = self.central.config.at(values), self._last
         if self._data(config) == self._data(last.config):
             self._last = Variant(config, last.problem, last.families)
@@ -66,7 +71,7 @@ class Variation:
         return {name: value for name, value in config.values.items() if name in self._in_data}
 
     def _problem(self, config: Config) -> Problem:
-        """Serial."""
+        """On the central mesh, moved if a parameter shapes it. Serial."""
         central, settings = self.central.problem, self.central.config.mesh
         if settings.file and config.mesh.parameters != settings.parameters:
             self._morph = self._morph or Morph(settings.file, settings.parameters)
@@ -81,6 +86,7 @@ class Variation:
             np.array_equal(ours.mesh.points, theirs.mesh.points)
             and np.array_equal(ours.conditions.free, theirs.conditions.free)
             and np.array_equal(ours.conditions.axes, theirs.conditions.axes)
+            and len(ours.conditions.integrals) == len(theirs.conditions.integrals)
         )
 
     def _release(self) -> None:
