@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from petsc4py import PETSc
@@ -59,10 +60,14 @@ class Family:
             rate = max(rate, k * self._waves.turning_rate(velocity) / 2, viscosity * along**2)
         else:
             parts = [self.flow.jacobian(velocity, viscosity)]
+        laplacian = self.flow.laplacian
+        if laplacian.copies > 1:  # A wave has a third component.
+            laplacian = replace(laplacian, copies=self.spaces.components)
         with destroying(*parts):
             yield Pencil(
                 (parts[0],), self.mass, self.constraints, self.spaces.labels, rate,
                 imaginary=tuple(parts[1:]), analysis=self._analysis,
+                dissipation=((viscosity, laplacian),),
             )  # fmt: skip
 
     def advection(self, wind: Array) -> Operator:
