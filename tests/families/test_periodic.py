@@ -67,7 +67,7 @@ def test_ends_that_differ_are_refused_with_the_place():
 @pytest.mark.parametrize(
     ("change", "phrase"),
     [
-        ({"top": "slip", "bottom": "slip"}, r"nothing holds back a uniform flow along \(1, 0\)"),
+        ({"top": "outflow", "bottom": "slip"}, r"nothing holds back a uniform flow along \(1, 0\)"),
         ({"top": {"velocity": ["x", 0]}}, "differs by 1 from that at the other periodic end"),
         ({"right": "outflow"}, "'left' is periodic with it"),
         ({"left": {"periodic": "rihgt"}}, "Did you mean 'right'"),
