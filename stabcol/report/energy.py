@@ -70,7 +70,5 @@ def _names(budget: EnergyBudget) -> str:
 
 
 def _number(value: complex) -> str:
-    return (
-        f"{value.real:+.3g}"
-        + f" {'−' if value.imag < 0 else '+'} {abs(value.imag):.4g}i" * bool(value.imag)
-    )
+    imag = f" {'−' if value.imag < 0 else '+'} {abs(value.imag):.4g}i" if value.imag else ""
+    return f"{value.real:+.3g}{imag}"

@@ -10,7 +10,7 @@ from stabcol.report.doubt import advice, stability
 from stabcol.report.families import coverage, leading_family
 from stabcol.report.mesh_error import allowed, mesh_scope
 from stabcol.report.parameters import gaps, samples_name
-from stabcol.report.search import only_near
+from stabcol.report.search import search_scope
 
 
 def verdicts(summary: Summary) -> list[str]:
@@ -23,7 +23,7 @@ def verdicts(summary: Summary) -> list[str]:
         )
         caveat = " (but see the warnings)" if case.warnings or summary.warnings else ""
         lines.append(" ".join([f"{claim}{caveat}.", *advice(summary, case)]))
-    scope = [*only_near(summary.cases[0].listing.search), *mesh_scope(summary)]
+    scope = [*search_scope(summary), *mesh_scope(summary)]
     scope += [*coverage(summary), *summary.scope]
     if len(lines) == 1 or not scope:
         return [*lines[:-1], " ".join([lines[-1], *scope])]
@@ -32,7 +32,7 @@ def verdicts(summary: Summary) -> list[str]:
 
 def _verdict(summary: Summary, case: CaseResult) -> str:
     budget = case.energy_budget
-    is_first = not (budget and budget.depends_on and budget.damped_growth) or budget.is_same_mode
+    is_first = not (budget and budget.damped_growth) or budget.is_same_mode
     clauses = [stability(case) + leading_family(summary, case) * is_first]
     if case.collocation:
         found = case.collocation

@@ -85,7 +85,7 @@ def list_warnings(spectra: Sequence[Spectrum], followed: Sequence[Array]) -> lis
             "Even the last eigenvalue found may become the rightmost, so others may too. Raise "
             "spectrum.count."
         )
-    if any((one.complete_to[:2] < one.list_band).any() for one in spectra):
+    if any((one.complete_to[:2] < one.band).any() for one in spectra):
         warnings.append("The search may have missed a rival of the rightmost eigenvalue.")
     return warnings
 

@@ -1,4 +1,4 @@
-"""The `spectrum` study at one viscosity: eigenvalues, adjoint modes and the first λ's derivatives."""
+"""The `spectrum` study at one viscosity: eigenvalues, adjoint modes and derivatives."""
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -61,6 +61,5 @@ class SpectrumStudy:
                 own = branches[found.kind] = adjoint_modes(one, count)
                 by_kind[found.kind] = sensitivities(one.family, self.perturbation, own[:count])
         modes = [by_kind[one.kind][place] for one, place in places]
-        return write_sensitivity(case, leader.family.spaces.mesh, modes), branches[
-            leader.family.kind
-        ]
+        record = write_sensitivity(case, leader.family.spaces.mesh, modes)
+        return record, branches[leader.family.kind]
