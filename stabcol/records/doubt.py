@@ -1,4 +1,7 @@
-"""The mesh's error in the first eigenvalue, and the verdict that it allows (docs/doubt.md)."""
+"""The mesh's error in the first eigenvalue, and the doubts that leave a verdict open.
+
+A doubt is a named reason why the sign of the largest growth rate is not known (docs/doubt.md).
+"""
 
 from dataclasses import dataclass
 
@@ -30,7 +33,7 @@ class Estimate:
 
     @property
     def doubt(self) -> float:
-        """How far Re λ may be off: at least twice the estimate."""
+        """The |Re λ| below which the mesh leaves its sign open: at least twice the estimate."""
         size, parts = abs(self.total.real), abs(self.mode) + abs(self.steady) + abs(self.walls)
         return size + max(size, _CANCELLING * parts)
 
@@ -46,6 +49,8 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class MeshDoubt:
+    """What the mesh with every cell split showed, or why it showed nothing."""
+
     estimate: Estimate | None = None
     skipped: str | None = None  # why no estimate was tried
     failure: str | None = None  # why it, or the check of the other eigenvalues, came to nothing
@@ -58,7 +63,10 @@ class MeshDoubt:
 
 
 def doubts(growth: float, rate: float, mesh: MeshDoubt | None, searches: list[Search]) -> list[str]:
-    """What leaves the sign of the largest growth rate open, by name."""
+    """What leaves the sign of the largest growth rate open, by name.
+
+    `rate` is the flow's own, which sets the size of rounding errors; `searches` are each family's.
+    """
     mesh = mesh or MeshDoubt()
     own = {
         "rounding": abs(growth) < _NEUTRAL * rate,

@@ -6,6 +6,7 @@ from stabcol.report.families import letter, parity_name
 
 
 def crossing(summary: Summary, onset: Onset) -> str:
+    """The critical point as a sentence: its place, its family and its kind of bifurcation."""
     place = f"{onset.name} = {onset.place:.5g}"
     if onset.critical_parameter is None:
         place += f", ν = {onset.critical_viscosity:.5g}"

@@ -35,19 +35,19 @@ def _causes(case: CaseResult, doubts: list[str]) -> str:
 
 
 def _cause(case: CaseResult, name: str) -> str:
-    doubt = case.mesh_doubt or MeshDoubt()
+    mesh = case.mesh_doubt or MeshDoubt()
     if name == "boundary":
         return energy.cause(case)
-    if name == "mesh" and (found := doubt.estimate):
+    if name == "mesh" and (found := mesh.estimate):
         return (
             f"Re λ = {case.leading.real:+.2e} lies within the mesh's error (about "
             f"{found.total.real:+.1e}, between {found.bounds[0]:+.1e} and {found.bounds[1]:+.1e})"
         )
     if name == "rival":
-        return f"another mode may grow: with every cell split it has λ = {doubt.rival:.3g}"
+        return f"another mode may grow: with every cell split it has λ = {mesh.rival:.3g}"
     return {
         "rounding": "it is neutral to within rounding",
-        "failure": f"the check with every cell split failed ({doubt.failure})",
+        "failure": f"the check with every cell split failed ({mesh.failure})",
         "unmatched": "its mode belongs to this mesh: with every cell split there is none like it",
         "search": "no mode found grows, but the search could not rule out one that does",
         "near": "no mode grows where the search was told to look, but others may",

@@ -1,7 +1,7 @@
-"""The sources of doubt and λ's derivatives, as rows and sentences."""
+"""The sources of uncertainty and λ's derivatives, as rows and sentences."""
 
 from stabcol.records.collocation import FIELD, AtSigma, Collocation, Source
-from stabcol.records.summary import CaseResult
+from stabcol.records.summary import CaseResult, Summary
 
 type Rows = tuple[list[str], list[list[str]]]  # a header, and the rows under it
 
@@ -59,3 +59,15 @@ def gaps(found: Collocation) -> str:
     """What follows the statistics in a verdict."""
     is_short = found.varied and not found.varied.complete
     return ", counting only the modes that could be followed" if is_short else ""
+
+
+def followed_scope(summary: Summary) -> list[str]:
+    """The verdict's sentence on which modes the statistics cover."""
+    studies = [case.collocation for case in summary.cases if case.collocation]
+    if not studies:
+        return []
+    rest = "other modes were not checked under the perturbations"
+    if points := min(len(one.varied.surveys) if one.varied else 0 for one in studies):
+        rest = f"other modes were sought only at {points} points at the ranges' ends"
+        rest += ", without the field" * bool(studies[0].modes)
+    return [f"The statistics follow the modes whose slopes suggest that they may lead: {rest}."]

@@ -1,7 +1,4 @@
-"""What a study returns.
-
-The result as it is printed: tables, then warnings, then the verdict.
-"""
+"""What a study returns, and how it is printed: tables, then warnings, then the verdict."""
 
 from dataclasses import dataclass
 from pathlib import Path

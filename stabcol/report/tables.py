@@ -138,12 +138,12 @@ def _sigma_row(one: AtSigma) -> list[str]:
 
 
 def probability(one: AtSigma) -> str:
-    chance = one.chance
-    if chance.probability_method == "stable box":
+    found = one.chance
+    if found.probability_method == "stable box":
         return "whole box stable"
-    if chance.probability_unstable == 0:
+    if found.probability_unstable == 0:
         return f"< {3 / one.spread.samples:.0e}"
-    return f"{chance.probability_unstable:.3g} ± {chance.probability_error:.1g}"
+    return f"{found.probability_unstable:.3g} ± {found.probability_error:.1g}"
 
 
 def _margin(margin: Margin, with_parameters: bool) -> str:

@@ -9,11 +9,12 @@ from stabcol.report.critical import crossing
 from stabcol.report.doubt import advice, stability
 from stabcol.report.families import coverage, leading_family
 from stabcol.report.mesh_error import allowed, mesh_scope
-from stabcol.report.parameters import gaps, samples_name
+from stabcol.report.parameters import followed_scope, gaps, samples_name
 from stabcol.report.search import search_scope
 
 
 def verdicts(summary: Summary) -> list[str]:
+    """One line for each case, with its advice; and what the verdicts do not cover."""
     lines, rest = [], "the fluid is at rest, and " * summary.at_rest
     for case in summary.cases:
         claim = (
@@ -23,7 +24,7 @@ def verdicts(summary: Summary) -> list[str]:
         )
         caveat = " (but see the warnings)" if case.warnings or summary.warnings else ""
         lines.append(" ".join([f"{claim}{caveat}.", *advice(summary, case)]))
-    scope = [*search_scope(summary), *mesh_scope(summary)]
+    scope = [*search_scope(summary), *followed_scope(summary), *mesh_scope(summary)]
     scope += [*coverage(summary), *summary.scope]
     if len(lines) == 1 or not scope:
         return [*lines[:-1], " ".join([lines[-1], *scope])]
@@ -57,15 +58,15 @@ def _ending(course: Course) -> str:
 
 
 def _fragility(found: Collocation) -> str:
-    chance, spread, where = found.largest.chance, found.largest.spread, samples_name(found)
-    if chance.probability_method == "stable box":
+    unstable, spread, where = found.largest.chance, found.largest.spread, samples_name(found)
+    if unstable.probability_method == "stable box":
         return f"the whole box of {where.removeprefix('samples of ')} is stable"
-    if chance.probability_method == "importance sampling":
-        return f"{where} are unstable with probability {chance.probability_unstable:.2g}"
+    if unstable.probability_method == "importance sampling":
+        return f"{where} are unstable with probability {unstable.probability_unstable:.2g}"
     if spread.unstable_samples == 0:
         return f"none of {spread.samples:,} {where} is unstable"
     if spread.unstable_samples == spread.samples:
         return f"all {spread.samples:,} {where} are unstable"
-    percent = 100 * chance.probability_unstable
+    percent = 100 * unstable.probability_unstable
     digits = 2 if percent < 99 else 3 - floor(log10(100 - percent))  # Never round up to 100.
     return f"{percent:.{digits}g} % of {where} are unstable"

@@ -46,7 +46,7 @@ def write_report(folder: Path) -> list[str]:
             "Flow and modes": saved(_fields(folder, summary, shown, warnings)),
             "Spectra": saved(spectra.spectra(summary)) + saved(critical.plots(summary.onset)),
             "Families": saved(families.growth_rates(summary)),
-            "Clouds": saved(statistics.band_of_doubt(summary)),
+            "Clouds": saved(statistics.probability_curves(summary)),
             "Non-modal": [],
             "Histories": [],
         }

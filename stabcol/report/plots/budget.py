@@ -1,4 +1,4 @@
-"""The budget of doubt: how far Re λ is from zero, beside all that may move it."""
+"""The uncertainty budget: how far Re λ is from zero, beside all that may move it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ def budget(number: int, case: CaseResult) -> Iterator[Plot]:
     _draw(axis, rows)
     axis.set_title(case.title, loc="left", fontsize=9)
     caption = (
-        f"{case.title}: the budget of doubt. Whatever passes the dashed line can change the "
+        f"{case.title}: the uncertainty budget. Whatever passes the dashed line can change the "
         "verdict. For the mesh, the bar is the estimate and the whisker its bound towards zero."
     )
     if found := case.collocation:

@@ -1,4 +1,4 @@
-"""The sampled eigenvalues, what causes their spread, and the band of doubt."""
+"""The sampled eigenvalues, what causes their spread, and the probability of instability."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -84,7 +84,7 @@ def sensitivity(number: int, case: CaseResult) -> Iterator[Plot]:
     yield f"sensitivity-{number}", caption, figure
 
 
-def band_of_doubt(summary: Summary) -> Iterator[Plot]:
+def probability_curves(summary: Summary) -> Iterator[Plot]:
     cases = sorted(summary.cases, key=lambda case: -case.steady.viscosity)
     studies = [case.collocation for case in cases if case.collocation]
     if len(studies) < 2:
@@ -95,8 +95,8 @@ def band_of_doubt(summary: Summary) -> Iterator[Plot]:
         first, shade = sizes[0], colour(index)
         alike = all(one.sigma == first.sigma for one in sizes)
         label = f"σ = {first.sigma:.3g}" if alike else f"intensity {first.intensity:.3g}"
-        chances = [one.chance.probability_unstable for one in sizes]
-        upper.plot(reynolds, chances, "o-", ms=3, color=shade, label=label)
+        probabilities = [one.chance.probability_unstable for one in sizes]
+        upper.plot(reynolds, probabilities, "o-", ms=3, color=shade, label=label)
         lows, highs = np.array([(one.spread.min_real, one.spread.max_real) for one in sizes]).T
         lower.fill_between(reynolds, lows, highs, color=shade, alpha=0.5)
     lower.plot(reynolds, [case.leading.real for case in cases], "k.-", label="unperturbed")
@@ -105,7 +105,7 @@ def band_of_doubt(summary: Summary) -> Iterator[Plot]:
     lower.set(xlabel="Reynolds number 1/ν", ylabel="Re λ")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     caption = (
-        "The band of doubt: the probability of instability, and the range of the samples. Lines "
+        "The probability of instability, and the range of the samples. Lines "
         "only join the viscosities that were solved."
     )
     yield "band-of-doubt", caption, figure

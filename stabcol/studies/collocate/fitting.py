@@ -1,6 +1,7 @@
-"""The sparse grid that a config asks for. Serial.
+"""Surrogates of the rightmost eigenvalue: the sparse grid, its refinement, and the measured error.
 
-From the solutions at the nodes to surrogates whose error is measured.
+Each cluster's matrix Λ(ξ) is interpolated at the grid's nodes. The error is the largest difference
+from full solves at random points.
 """
 
 from collections.abc import Sequence
@@ -38,7 +39,7 @@ def _first_level(settings: CollocationConfig, modes: int) -> int:
     if (nodes := count_nodes(modes, level)) > limits.NODES:
         raise InputError(
             f"collocation.level: level {level} with {modes} modes has {nodes:,} nodes; the limit "
-            f"is {limits.NODES:,}. Lower the level, keep fewer modes, or set grid: adaptive."
+            f"is {limits.NODES:,}. Lower the level, store fewer modes, or set grid: adaptive."
         )
     return level
 

@@ -1,6 +1,7 @@
-"""The families that a perturbation may put in the lead, each with its branches to follow.
+"""The perturbed eigenproblems (F + Σ tⱼNⱼ) X + Q X Λ = 0 at the nodes t = σξ (docs/method.md).
 
-The perturbed problems of one case: shared among a team's groups, and stored as they finish.
+`RivalScreen` picks the families that a perturbation may put in the lead, by first-order slopes.
+`Solves` shares the nodes among a team's groups, and stores each as it finishes.
 """
 
 import json
@@ -39,6 +40,8 @@ _TOLERANCE = 2e-10  # times the flow's rate
 
 @dataclass(frozen=True)
 class Contender:
+    """An open family that may lead, with its first eigenvalues and their adjoints."""
+
     opened: Opened
     resolvents: Resolvents
     leading: Branches
@@ -56,8 +59,11 @@ def contender(opened: Opened, adjoints: int = 1) -> Iterator[Contender]:
 
 
 @dataclass(frozen=True)
-class Rivalry:
-    """Up to the size `sigma` of this field. Collective on the team."""
+class RivalScreen:
+    """Finds the families whose first Re λ the field, at the size `sigma`, may raise above all.
+
+    The rightmost are tried first; after six, one that fails ends it. Collective on the team.
+    """
 
     surveyor: Surveyor
     perturbation: Perturbation
@@ -70,7 +76,7 @@ class Rivalry:
     ) -> Iterator[tuple[list[Contender], list[str]]]:
         """The leader and its rivals, and warnings."""
         others = [one for one in survey.contenders() if one.kind != leader.opened.family.kind]
-        kept, warnings = [leader], []
+        rivals, warnings = [leader], []
         slopes = self._slopes(leader) if others else np.zeros(0)
         with ExitStack() as stack:
             for found in others:
@@ -80,18 +86,18 @@ class Rivalry:
                     gap = leader.leading.values[0].real - one.leading.values[0].real
                     reach = self._reach(self._slopes(one) - slopes) + _TIE * opened.pencil.rate
                     is_rival = case.team.comm.bcast(gap < reach)
-                    if is_rival and len(kept) > _MOST_RIVALS:
+                    if is_rival and len(rivals) > _MOST_RIVALS:
                         warnings.append(
                             f"More than {_MOST_RIVALS} other families may take the lead, and "
                             f"{found.label} was not followed. Give fewer wavenumbers."
                         )
                         break
                     if is_rival:
-                        kept.append(one)
+                        rivals.append(one)
                         stack.push(trial.pop_all())
                     elif found in others[_MOST_RIVALS:]:
                         break
-            yield kept, warnings
+            yield rivals, warnings
 
     def _slopes(self, one: Contender) -> Array:
         """Of Re λ, by each σξⱼ."""
@@ -136,7 +142,7 @@ def _joined(parts: Sequence[Solution]) -> Solution:
 
 
 class Solves:
-    """Every method is collective on the team, and returns the same on all its ranks."""
+    """Each cluster's Λ at nodes or other points. Collective on the team, and the same on all."""
 
     def __init__(
         self, case: Case, settings: CollocationConfig, follower: Followers, rate: float

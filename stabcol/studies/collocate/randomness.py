@@ -81,8 +81,8 @@ def field_by_share(config: Config, problem: Problem, gradient: Array) -> RandomF
         )
     squares = field.slopes(gradient) ** 2
     order = np.argsort(-squares)
-    kept = np.searchsorted(held * np.cumsum(squares[order]), share * squares.sum()) + 1
-    return field.subset(np.sort(order[:kept]))
+    needed = np.searchsorted(held * np.cumsum(squares[order]), share * squares.sum()) + 1
+    return field.subset(np.sort(order[:needed]))
 
 
 def describe(config: Config, mesh: Mesh, field: RandomField) -> FieldModes:
@@ -93,7 +93,7 @@ def describe(config: Config, mesh: Mesh, field: RandomField) -> FieldModes:
 def sizes(
     config: Config, perturbation: Perturbation, field: RandomField, speed: float
 ) -> list[Size]:
-    """Collective."""
+    """Each σ of the config with its intensity, the rms of |δ| over `speed`. Collective."""
     mean_square = sum(perturbation.mean_square(field.mode(j)) for j in range(len(field)))
     per_sigma = float(np.sqrt(variance() * mean_square)) / speed
     settings = config.perturbation

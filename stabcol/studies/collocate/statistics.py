@@ -1,6 +1,6 @@
-"""Sampling the surrogates, judging them, and storing them.
+"""From surrogates to statistics: the spread, the probability of instability and the margin.
 
-What the surrogates say of worst cases, checked by full solves. Collective on the team.
+Samples come from the surrogates. Each worst case, and the margin, is checked by full solves.
 """
 
 from collections import Counter
@@ -78,7 +78,7 @@ def surrogate_warnings(
 
 
 def list_warnings(spectra: Sequence[Spectrum], followed: Sequence[Array]) -> list[str]:
-    """For each family that was followed, its spectrum and the eigenvalues followed in it."""
+    """Whether a rival may be missing, from each followed family's spectrum and followed values."""
     lowest, warnings = [values.real.min() for values in followed], []
     if any(low <= one.values[-1].real for low, one in zip(lowest, spectra, strict=True)):
         warnings.append(
@@ -154,13 +154,13 @@ def per_sigma(
     labels = [f"worst {s}" for s in range(len(fits))]
     truths = solves.rightmost(solves.at_points(labels, points, "worst cases"))
 
-    def chance(s: int, worst: Worst) -> Probability:
+    def probability_at(s: int, worst: Worst) -> Probability:
         """Where sampling found none unstable, the worst case may tell more."""
         counts, ends = tallies[s], (worst.eigenvalue.real, worst.surrogate.real)
-        doubt = max(fits[s].error, abs(worst.eigenvalue - worst.surrogate)) + solves.tolerance
-        if not counts.unstable and max(ends) + doubt < 0:
+        error_bound = max(fits[s].error, abs(worst.eigenvalue - worst.surrogate)) + solves.tolerance
+        if not counts.unstable and max(ends) + error_bound < 0:
             return Probability(0.0, 0.0, "stable box")
-        if not counts.unstable and min(ends) > doubt:
+        if not counts.unstable and min(ends) > error_bound:
             probability, error = tail_probability(fits[s].surrogate, maxima[s], seed)
             if error < probability / 2:
                 return Probability(probability, error, "importance sampling")
@@ -175,7 +175,7 @@ def per_sigma(
             sigma=one.size.sigma,
             intensity=one.size.intensity,
             spread=spread_of(one, tallies[s]),
-            chance=chance(s, worst),
+            chance=probability_at(s, worst),
             surrogate_error=one.error,
             node_error=max(node.error for node in one.nodes),
             node_methods=dict(Counter(node.method for node in one.nodes)),

@@ -24,7 +24,14 @@ from stabcol.store.surrogates import join_cases
 from stabcol.store.xdmf import write_fields
 from stabcol.studies.collocate import fitting, randomness, statistics
 from stabcol.studies.collocate.fitting import Fit
-from stabcol.studies.collocate.nodes import Contender, Followers, Rivalry, Solves, contender, follow
+from stabcol.studies.collocate.nodes import (
+    Contender,
+    Followers,
+    RivalScreen,
+    Solves,
+    contender,
+    follow,
+)
 from stabcol.studies.collocate.randomness import Size
 from stabcol.studies.spectrum.cases import BaseFlow, stored_result
 from stabcol.studies.spectrum.derivatives import Differentiator
@@ -74,7 +81,7 @@ class Centre:
 
 
 @dataclass(frozen=True)
-class Findings:
+class NodeResults:
     """What the nodes gave."""
 
     nodes: Array
@@ -88,7 +95,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class CollocationStudy:
-    """Collective on the case's team."""
+    """Takes a case, its flow and its spectra to the field's statistics. Collective on the team."""
 
     config: Config
     problem: Problem
@@ -106,8 +113,8 @@ class CollocationStudy:
             assert field
             grid = fitting.first_grid(settings, len(field))
             case.say(f"{len(field)} modes, {len(grid):,} nodes for {len(sizes)} σ")
-            rivalry = Rivalry(self.surveyor, perturbation, field, sigma)
-            rivals, warnings = stack.enter_context(rivalry.rivals(case, base, survey, centre.first))
+            screen = RivalScreen(self.surveyor, perturbation, field, sigma)
+            rivals, warnings = stack.enter_context(screen.rivals(case, base, survey, centre.first))
             followers = Followers(
                 [stack.enter_context(follow(one, perturbation, field, sigma)) for one in rivals],
                 [one.opened.pencil.is_real for one in rivals],
@@ -117,18 +124,21 @@ class CollocationStudy:
             tallies = statistics.tally(case, settings, fits)
             with case.progress.stage("sensitivity", case.label("worst cases and margin")):
                 sigmas = statistics.per_sigma(case, settings, solves, fits, tallies)
-                margin, doubts = statistics.margin(case, settings, solves, fits, tallies)
+                margin, unconfirmed = statistics.margin(case, settings, solves, fits, tallies)
         warnings += statistics.surrogate_warnings(settings, solves.tolerance, fits, tallies)
         followed = [np.concatenate([c.values for c in one.clusters]) for one in followers.followers]
         warnings += statistics.list_warnings([one.opened.spectrum for one in rivals], followed)
         clusters = [one.values for one in followers.clusters]
-        found = Findings(grid.coordinates(), fits, sigmas, margin, clusters, warnings + doubts)
+        found = NodeResults(
+            grid.coordinates(), fits, sigmas, margin, clusters, warnings + unconfirmed
+        )
         return self.conclude(case, base, survey, centre, found)
 
     @contextmanager
     def centre(
         self, case: Case, base: BaseFlow, survey: Survey, leader: Opened
     ) -> Iterator[Centre]:
+        """The first eigenvalue's sensitivity and derivatives, and the field to perturb it with."""
         config, perturbation, progress = self.config, self.perturbation, case.progress
         count, field, sizes = config.spectrum.count, None, [Size(0.0, 0.0)]
         with contender(leader, config.spectrum.adjoints or 1) as first:
@@ -152,9 +162,9 @@ class CollocationStudy:
                 yield Centre(first, result, gradient, field, sizes)
 
     def conclude(
-        self, case: Case, base: BaseFlow, survey: Survey, centre: Centre, found: Findings
+        self, case: Case, base: BaseFlow, survey: Survey, centre: Centre, found: NodeResults
     ) -> CaseResult:
-        """Write the case's files."""
+        """The case's result. Writes its fields and surrogates."""
         config, field, mesh = self.config, centre.field, self.problem.mesh
         share, described, warnings = 1.0, None, list(found.warnings)
         if field:
@@ -180,7 +190,7 @@ class CollocationStudy:
         )
         return replace(centre.result.warned(*warnings), collocation=record)
 
-    def _write(self, case: Case, field: RandomField | None, found: Findings) -> None:
+    def _write(self, case: Case, field: RandomField | None, found: NodeResults) -> None:
         mesh, worst = self.problem.mesh, []
         if field:
             worst = [one.sigma * field.potential(np.array(one.worst.xi)) for one in found.sigmas]

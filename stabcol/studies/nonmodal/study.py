@@ -1,6 +1,7 @@
-"""The non-modal study at one viscosity, in the family of the rightmost eigenvalue.
+"""The non-modal study at one viscosity, in the rightmost eigenvalue's family (docs/method.md).
 
-The non-modal measures of one case (docs/method.md, section 10). Collective on the team.
+For du/dt = L u in the L2 norm it gives the optimal growth G(t) = ‖exp(tL)‖², the resolvent gain
+‖(iω − L)⁻¹‖, and the pseudospectra of a projection of L. All is collective on the team.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.studies.spectrum.fields import write_flow_and_modes
 from stabcol.studies.spectrum.survey import Surveyor
 
-_RUNGS = 9  # of the ladder of times, each twice the last
+_MOST_TIMES = 9  # each twice the last
 _REFINEMENTS = 3  # of the peak
 _LARGEST_EXPONENT = 100  # of the leading mode's energy
 _MOST_STEPS = 10**5
@@ -38,7 +39,7 @@ _POINTS = 61  # per side of a picture of the pseudospectra
 
 @dataclass(frozen=True)
 class NonmodalStudy:
-    """Collective on the case's team."""
+    """Takes a case and its steady flow to its result. `cloud` adds collocation's statistics."""
 
     settings: NonmodalConfig
     surveyor: Surveyor
@@ -107,7 +108,7 @@ def transient_growth(
     else:
         times, gains = [0.0], [1.0]
         while (
-            len(times) <= _RUNGS
+            len(times) <= _MOST_TIMES
             and 2 * times[-1] <= longest
             and (len(times) < 4 or gains[-1] > gains[-2])
         ):
@@ -152,7 +153,7 @@ def _peak(gains: dict[float, float]) -> float:
 def frequency_response(
     case: Case, family: Family, pencil: Pencil, spectrum: Spectrum, given: Sequence[float] | None
 ) -> tuple[FrequencyResponse, list[str]]:
-    """The groups share out the frequencies."""
+    """‖(iω − L)⁻¹‖ at the `given` ω, or at even steps and the resonances; and warnings."""
     team, spaces, resonances = case.team, family.spaces, spectrum.values[:3].imag
     top = 1.5 * max(pencil.rate, abs(resonances[0]))
     even = np.linspace(0, top, _FREQUENCIES)

@@ -1,6 +1,9 @@
 """Which of the central eigenvalues to follow over the parameters' box, and in which clusters.
 
-The central eigenvalues that might rival the first, with their adjoints and slopes.
+With modes X and adjoints Y, the slopes of their matrix are ∂Λ/∂x = −Yᵀ(∂F/∂x)X on a fixed mesh. An
+eigenvalue is followed if those slopes could carry it past the first somewhere in the box, and two
+share a cluster if they could meet. This is a screen and no proof: the searches at the corners check
+it, and the verdict says that other modes were not followed.
 """
 
 from collections.abc import Sequence
@@ -82,6 +85,7 @@ class BranchSet:
         return slopes[: len(self.slopes)], slopes[len(self.slopes) :]
 
     def others(self, rate: float) -> Array:
+        """The family's known eigenvalues that are not in this set."""
         return self.known[np.abs(self.known[:, None] - self.values).min(axis=1) > SAME * rate]
 
     def spacing(self, rate: float) -> float:
@@ -90,7 +94,7 @@ class BranchSet:
 
 @dataclass(frozen=True)
 class RetryState:
-    """What the nodes and the searches have shown, beyond the slopes."""
+    """What earlier attempts found: branches to add, to join in a cluster, or to give up."""
 
     wanted: tuple[tuple[Kind, complex], ...] = ()
     joined: tuple[tuple[Kind, complex, complex], ...] = ()
@@ -100,7 +104,10 @@ class RetryState:
 
 
 def reach(slopes: Array, field_slopes: Array, *, corners: bool = True) -> Array:
-    """Of a linear change, over the box; without `corners`, over five deviations of the field."""
+    """How far these slopes, (variable, …), can move an eigenvalue, with a margin.
+
+    That is over the whole box; without `corners`, over five standard deviations of the field.
+    """
     field = BOUND * np.abs(field_slopes).sum(axis=0)
     if not corners:
         field = np.minimum(field, 5 * np.linalg.norm(field_slopes, axis=0))
@@ -108,25 +115,25 @@ def reach(slopes: Array, field_slopes: Array, *, corners: bool = True) -> Array:
 
 
 def choose_branch_sets(
-    pools: Sequence[BranchSet], retry: RetryState, rate: float
+    by_family: Sequence[BranchSet], retry: RetryState, rate: float
 ) -> list[BranchSet]:
     """The clusters with a branch that may lead somewhere. The very first leads at the centre."""
-    leader, count = pools[0].values[0], len(pools[0].slopes)
-    leading = pools[0].drifts(rate)[0][:, :1]
+    leader, count = by_family[0].values[0], len(by_family[0].slopes)
+    leading = by_family[0].drifts(rate)[0][:, :1]
     # The field's corners matter only if all of the box may be stable.
-    corners = bool(leader.real + reach(*pools[0].first_slopes(rate)) / 2 < 0)
+    corners = bool(leader.real + reach(*by_family[0].first_slopes(rate)) / 2 < 0)
 
     def far(slopes: Array) -> Array:
         return reach(slopes[:count], slopes[count:], corners=corners)
 
-    tracks = []
-    for pool in pools:
-        values, (means, splits) = pool.values, pool.drifts(rate)
+    followed = []
+    for own in by_family:
+        values, (means, splits) = own.values, own.drifts(rate)
         distances, tie = np.abs(values[:, None] - values), TIE * rate
-        coupling = far(np.concatenate([pool.slopes, pool.field_slopes]))
+        coupling = far(np.concatenate([own.slopes, own.field_slopes]))
         coupling = np.sqrt(coupling * coupling.T) * (distances > SAME * rate)
         gain = far((means - leading).real) + far(splits.real)
-        if pool is pools[0]:  # Two eigenvalues push each other by coupling²/distance.
+        if own is by_family[0]:  # Two eigenvalues push each other by coupling²/distance.
             gain += 2 * coupling[0] ** 2 / np.maximum(distances[0], coupling[0] + tie)
         closing = far(means[:, :, None] - means[:, None, :]) + far(splits)[:, None] + far(splits)
         meet = distances <= closing + 2 * coupling + tie
@@ -136,23 +143,23 @@ def choose_branch_sets(
             return np.abs(values - value) <= SAME * rate
 
         rivals, wanted = values.real + gain + tie >= leader.real, np.zeros(len(values), bool)
-        for value in (value for kind, value in retry.wanted if kind == pool.kind):
+        for value in (value for kind, value in retry.wanted if kind == own.kind):
             wanted |= marks(value)
-        for _, one, other in (pair for pair in retry.joined if pair[0] == pool.kind):
+        for _, one, other in (pair for pair in retry.joined if pair[0] == own.kind):
             meet |= np.outer(marks(one), marks(other))
-            if pool.is_real:
+            if own.is_real:
                 meet |= np.outer(marks(one.conjugate()), marks(other.conjugate()))
             rivals |= marks(one) | marks(other)
         rivals = (distances[rivals | wanted] <= tie).any(axis=0)
-        if pool.is_real:
+        if own.is_real:
             rivals = (np.abs(values[rivals, None].conj() - values) <= SAME * rate).any(axis=0)
-        for value in (value for kind, value in retry.dropped if kind == pool.kind):
-            rivals &= ~marks(value) & ~(marks(value.conjugate()) & pool.is_real)
+        for value in (value for kind, value in retry.dropped if kind == own.kind):
+            rivals &= ~marks(value) & ~(marks(value.conjugate()) & own.is_real)
         rows = np.flatnonzero(rivals)
         labels = connected_components(meet[np.ix_(rows, rows)], directed=False)[1]
-        needed = (values.imag >= 0) | (not pool.is_real) | wanted
-        tracks += [pool.part(rows[labels == n]) for n in dict.fromkeys(labels[needed[rows]])]
-    return tracks
+        needed = (values.imag >= 0) | (not own.is_real) | wanted
+        followed += [own.part(rows[labels == n]) for n in dict.fromkeys(labels[needed[rows]])]
+    return followed
 
 
 def field_slopes(
@@ -188,21 +195,23 @@ class Candidates:
         return self.opened[kind]
 
     def gather(self, retry: RetryState) -> list[BranchSet]:
-        """One for each family, the leader's first."""
-        first = self._pool(self.survey.leader.kind, np.inf, RetryState())
+        """The eigenvalues near enough to the first to matter, by family, the leader's first."""
+        first = self._candidates(self.survey.leader.kind, np.inf, RetryState())
         own, none = first.first_slopes(self.flows.base.scales.rate), np.zeros(0)
         window = _FASTER[0] * reach(own[0], none) + _FASTER[1] * reach(none, own[1], corners=False)
         kinds = [one.kind for one in self.survey.contenders()[:_MOST_FAMILIES]]
         kinds += [kind for kind, _ in retry.wanted]
         # The first may be deaf to a change of the flow that others hear.
         edge = first.values[0].real - window - self.flows.change * self.flows.base.scales.rate
-        pools = [self._pool(kind, edge, retry) for kind in dict.fromkeys(kinds)]
-        lists = [self.opened[pool.kind].opened.spectrum.values[: _MOST_EACH + 1] for pool in pools]
+        by_family = [self._candidates(kind, edge, retry) for kind in dict.fromkeys(kinds)]
+        lists = [
+            self.opened[own.kind].opened.spectrum.values[: _MOST_EACH + 1] for own in by_family
+        ]
         lists += [np.array(one.values[:1]) for one in self.survey.found if one.kind not in kinds]
         self.are_whole = all(values[-1].real < edge for values in lists)
-        return pools
+        return by_family
 
-    def _pool(self, kind: Kind, edge: float, retry: RetryState) -> BranchSet:
+    def _candidates(self, kind: Kind, edge: float, retry: RetryState) -> BranchSet:
         one, rate = self.open(kind), self.flows.base.scales.rate
         spectrum, is_real = one.opened.spectrum, one.opened.pencil.is_real
         values, modes = list(spectrum.values), list(spectrum.modes)
@@ -220,7 +229,7 @@ class Candidates:
         named += [*known[:_MOST_EACH][known[:_MOST_EACH].real >= edge], known[0]]
         named += [value.conjugate() for value in named if is_real]
         rows = np.flatnonzero(np.abs(known[:, None] - named).min(axis=1) <= TIE * rate)
-        name = f"pool{kind.tag}-{'-'.join(map(str, rows))}"
+        name = f"pool{kind.tag}-{'-'.join(map(str, rows))}"  # as format 2 named it
         solve = partial(self._solve, one, known[rows], np.array(modes)[rows])
         arrays = self.case.stored(name, solve)
         known = np.r_[known, known[known.imag > 0].conj()] if is_real else known

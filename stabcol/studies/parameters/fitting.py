@@ -26,7 +26,7 @@ _HIDDEN = 0.05  # of a parameter's slope: how much it may interact, though it is
 
 @dataclass(frozen=True)
 class Fitter:
-    """Collective on the team."""
+    """Fits Λ(ξ, p) for each σ, as in docs/parameters.md. Collective on the team."""
 
     case: Case
     settings: CollocationConfig
@@ -109,8 +109,8 @@ class Fitter:
 def _spread_out(settings: CollocationConfig, name: str, modes: int, count: int) -> Array:
     """A Latin hypercube in the parameters, so that few points reach both sides of each range."""
     generator, checks = stream(settings.seed, name), settings.checks
-    pool = np.sort(draw(generator, 200 * checks, count), axis=0).reshape(checks, 200, count)
-    chosen = np.take_along_axis(pool, generator.integers(200, size=(checks, 1, count)), 1)[:, 0]
+    strata = np.sort(draw(generator, 200 * checks, count), axis=0).reshape(checks, 200, count)
+    chosen = np.take_along_axis(strata, generator.integers(200, size=(checks, 1, count)), 1)[:, 0]
     return np.c_[draw(generator, checks, modes), generator.permuted(chosen, axis=0)]
 
 

@@ -29,7 +29,7 @@ _SHORT_WAY = 10  # the most that a whole change of the flow counts for, in ways 
 
 @dataclass(frozen=True)
 class NodeFlow:
-    """It lasts until the next one is made."""
+    """The steady flow at one point of the box. It is valid until `Flows` makes the next."""
 
     variant: Variant
     viscosity: float
@@ -73,12 +73,12 @@ class Flows:
     def place(self, x: Array) -> str:
         return place(values_at(self.ranges, x))
 
-    def at(self, x: Array, *, keep: bool = False) -> NodeFlow:
-        """If it is to be kept, it is stored for all groups."""
+    def at(self, x: Array, *, store: bool = False) -> NodeFlow:
+        """The flow at x, continued from the centre. With `store`, all groups can read it."""
         if not self._last or self._last[0] != x.tobytes():
             self._last = None
             case, name = self._case.alone, f"flows/{name_of(x)}"
-            if keep or case.has(case.checkpoint / f"{name}.h5"):
+            if store or case.has(case.checkpoint / f"{name}.h5"):
                 velocity = case.stored(name, lambda: {"velocity": self._solve(x)})["velocity"]
             else:
                 velocity = self._solve(x)

@@ -1,6 +1,7 @@
-"""A cluster's modes in a nearby pencil: by the central factorisations, or else by SLEPc.
+"""Carrying a cluster's eigenpairs from one point of the parameters' box to another.
 
-Carrying eigenpairs from one point of the parameters' box to another. Collective on the group.
+Nearby, residual inverse iteration with the central factors corrects them. Further away, SLEPc finds
+eigenpairs, which are matched by the angle between their modes. All is collective on the group.
 """
 
 from dataclasses import dataclass
@@ -59,7 +60,7 @@ def by_iteration(
         matrix = -inner(comm, left, forces)
         if last is not None:
             error = np.abs(matrix - last).max() * eigenvector_condition(matrix[None])[0]
-            # The change alone may vanish by chance.
+            # The change alone may vanish by accident.
             if (error := max(error, last_step * pencil.rate / 1e3)) <= tolerance:
                 return Modes(matrix, right, left, error + ROUNDING * pencil.rate, "iteration")
         dual = pencil.apply(left, transpose=True) + matrix @ pencil.mass(left)
@@ -78,7 +79,7 @@ def by_iteration(
 def matched(
     pencil: Pencil, guesses: Array, like: Array, spacing: float
 ) -> tuple[Array, Array, float] | None:
-    """The eigenpairs that continue these, and their residual; None if in doubt. Collective."""
+    """The eigenpairs that continue these, and their residual; None if no match is sure."""
     if pencil.is_real and (guesses.imag < 0).all():
         mirrored = matched(pencil, guesses.conj(), like.conj(), spacing)
         return mirrored and (mirrored[0].conj(), mirrored[1].conj(), mirrored[2])

@@ -1,6 +1,7 @@
-"""All the followed branches at one point of the parameters' box. Collective on the group.
+"""The followed branches at points of the parameters' box.
 
-Points of the parameters' box: one to each group of a team, and stored as they finish.
+`NodeSolver` gives each cluster's matrix Λ at one point, in the central basis. `PointSolves` deals
+the points out, one to each group of a team, and stores them as they finish.
 """
 
 from collections.abc import Callable, Sequence
@@ -44,27 +45,32 @@ class Node:
 
 
 class LostBranchError(Exception):
-    """A track could not be followed beyond these coordinates, where it had these eigenvalues."""
+    """The followed set with this index was lost beyond x, where it had these eigenvalues."""
 
-    def __init__(self, track: int, x: Array, values: Array) -> None:
-        super().__init__(track, x, values)
-        self.track, self.x, self.values = track, x, values
+    def __init__(self, index: int, x: Array, values: Array) -> None:
+        super().__init__(index, x, values)
+        self.index, self.x, self.values = index, x, values
 
 
 @dataclass(frozen=True)
 class NodeSolver:
+    """Λ by iterating with the central factors, else by SLEPc, else in short steps from the centre.
+
+    Collective on the group.
+    """
+
     flows: Flows
-    tracks: Sequence[BranchSet]
-    clusters: Sequence[Cluster]  # the tracks in their central pencils
+    followed: Sequence[BranchSet]
+    clusters: Sequence[Cluster]  # the followed in their central pencils
     perturbation: Perturbation
     field: RandomField | None
     tolerance: float
     direct: bool  # whether every solve is to be SLEPc's
 
-    def __call__(self, x: Array, ts: Array, *, keep: bool = False) -> Node:
+    def __call__(self, x: Array, ts: Array, *, store: bool = False) -> Node:
         """At the coordinates x, and there also at each row of `ts`."""
-        self.flows.at(x, keep=keep)
-        nodes = [self._followed(n, x, ts) for n in range(len(self.tracks))]
+        self.flows.at(x, store=store)
+        nodes = [self._followed(n, x, ts) for n in range(len(self.followed))]
         return Node(
             np.hstack([one.entries for one in nodes]),
             np.hstack([one.slopes for one in nodes]),
@@ -74,24 +80,24 @@ class NodeSolver:
         )
 
     def _followed(self, n: int, x: Array, ts: Array) -> Node:
-        track, rate = self.tracks[n], self.flows.base.scales.rate
-        matrix = np.diag(track.values) + np.tensordot(x, track.slopes, 1)
-        if node := self._node(n, x, ts, np.linalg.eigvals(matrix), track.right):
+        branches, rate = self.followed[n], self.flows.base.scales.rate
+        matrix = np.diag(branches.values) + np.tensordot(x, branches.slopes, 1)
+        if node := self._node(n, x, ts, np.linalg.eigvals(matrix), branches.right):
             return node
-        way, spacing = (0 * x, x), track.spacing(rate)
+        way, spacing = (0 * x, x), branches.spacing(rate)
         share, values, modes = along(
-            self.flows, track.kind, way, track.values, track.right, spacing
+            self.flows, branches.kind, way, branches.values, branches.right, spacing
         )
         if share == 1 and (node := self._node(n, x, ts, values, modes)):
             return node
         raise LostBranchError(n, share * x, values)
 
     def _node(self, n: int, x: Array, ts: Array, guesses: Array, like: Array) -> Node | None:
-        track, cluster, point = self.tracks[n], self.clusters[n], self.flows.at(x)
+        branches, cluster, point = self.followed[n], self.clusters[n], self.flows.at(x)
         flow, central = point.variant.flow, self.flows.variation.central.flow
         is_moved, perturbation = flow.constraints is not central.constraints, self.perturbation
         with ExitStack() as stack:
-            family, pencil = stack.enter_context(point.pencil(track.kind))
+            family, pencil = stack.enter_context(point.pencil(branches.kind))
             if is_moved and self.field:
                 perturbation = Perturbation(flow, perturbation.kind)
                 stack.enter_context(destroying(perturbation))
@@ -104,8 +110,11 @@ class NodeSolver:
                     found = by_iteration(cluster, pencil, start.right, start.left, self.tolerance)
                     if found:
                         return found
-                pairs = matched(pencil, guesses, like, track.spacing(pencil.rate))
-                adjoints, basis = bool(self.field) and not near, family.spaces.vectors(track.left)
+                pairs = matched(pencil, guesses, like, branches.spacing(pencil.rate))
+                adjoints, basis = (
+                    bool(self.field) and not near,
+                    family.spaces.vectors(branches.left),
+                )
                 return pairs and in_central_basis(pencil, pairs, basis, adjoints=adjoints)
 
             if (modes := solve(pencil, guesses, family.spaces.vectors(like), None)) is None:
@@ -132,7 +141,7 @@ class NodeSolver:
         )
 
 
-class Shared:
+class SharedTasks:
     """Labelled tasks, whose records outlive a kill. Collective on the team."""
 
     def __init__(self, case: Case, folder: Path) -> None:
@@ -163,15 +172,15 @@ class Shared:
 
 
 class PointSolves:
-    """Every method is collective on the team, and returns the same on all its ranks."""
+    """`NodeSolver` at many points. Every method is collective on the team, and the same on all."""
 
     def __init__(self, case: Case, solver: NodeSolver) -> None:
         self.tolerance, self.ranges = solver.tolerance, tuple(solver.flows.ranges)
-        self.cluster_sizes = tuple(len(track.values) for track in solver.tracks)
-        self.signed = tuple(not track.is_real for track in solver.tracks)
+        self.cluster_sizes = tuple(len(branches.values) for branches in solver.followed)
+        self.signed = tuple(not branches.is_real for branches in solver.followed)
         self.modes = len(solver.field) if solver.field else 0
         self._case, self._solver = case, solver
-        self._shared = Shared(case, case.checkpoint / "parameter-nodes")
+        self._shared = SharedTasks(case, case.checkpoint / "parameter-nodes")
         if count := len(self._shared.known):
             case.say(f"{count:,} points of the parameters are already stored")
 
@@ -179,11 +188,11 @@ class PointSolves:
         entries = np.array([one.entries for one in solutions])
         return rightmost_of(entries, self.cluster_sizes, self.signed)
 
-    def at_nodes(self, xs: Array, *, keep: bool = False) -> list[Node]:
-        """Without the field. The steady flows are stored if they are to be kept."""
+    def at_nodes(self, xs: Array, *, store: bool = False) -> list[Node]:
+        """At each row of `xs`, without the field. With `store`, the steady flows are stored too."""
         none = [np.zeros((0, self.modes))] * len(xs)
         with self._case.progress.stage("parameter_nodes"):
-            return self.at([name_of(x) for x in xs], xs, none, "parameter nodes", keep)
+            return self.at([name_of(x) for x in xs], xs, none, "parameter nodes", store)
 
     def at(
         self,
@@ -191,12 +200,12 @@ class PointSolves:
         xs: Array,
         ts: Sequence[Array],
         what: str,
-        keep: bool = False,
+        store: bool = False,
     ) -> list[Node]:
         """At each row of `xs`, and there at the rows t = σξ of its entry in `ts`."""
 
         def work(i: int) -> Record:
-            return vars(self._solver(xs[i], ts[i], keep=keep))
+            return vars(self._solver(xs[i], ts[i], store=store))
 
         size = int(np.square(self.cluster_sizes).sum())
         return [_node(record, size) for record in self._shared.run(labels, work, what)]
@@ -213,7 +222,7 @@ class PointSolves:
             xs[[rows[0] for rows in groups]],
             [ts[rows] for rows in groups],
             what,
-            keep=True,
+            store=True,
         )
         found = {
             i: Solution(entries, node.error, node.method)

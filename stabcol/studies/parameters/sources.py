@@ -1,4 +1,4 @@
-"""What each source of doubt adds to the spread, and which branch leads where. Serial."""
+"""What each source of uncertainty adds to the spread, and which branch leads where. Serial."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,6 +1,7 @@
-"""Searches of all families away from the central values, for modes that the slopes missed.
+"""Full searches at corners of the parameters' box, for modes that the central slopes missed.
 
-What to follow next time, when a branch was lost or a search found one that was missed.
+Each covers the right half-plane in every family, as the central search does. What it finds, or the
+loss of a branch at a node, tells the next attempt what to follow.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +26,7 @@ from stabcol.studies.parameters.box import place
 from stabcol.studies.parameters.candidates import SAME, BranchSet, RetryState
 from stabcol.studies.parameters.flows import Flows, name_of
 from stabcol.studies.parameters.modes import at_centre, with_neighbour
-from stabcol.studies.parameters.nodes import LostBranchError, Record, Shared
+from stabcol.studies.parameters.nodes import LostBranchError, Record, SharedTasks
 from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.studies.spectrum.survey import Surveyor
 from stabcol.surrogate.parameters import values_at
@@ -34,7 +35,9 @@ _LARGEST = 5  # eigenvalues in a cluster that may still grow
 
 
 @dataclass(frozen=True)
-class Sighting:
+class CornerSearch:
+    """The rightmost eigenvalue of all families at the coordinates x."""
+
     x: Array
     kind: Kind
     label: str  # of the family
@@ -46,24 +49,30 @@ class Sighting:
         """Of the rightmost eigenvalue found over the rightmost followed."""
         return self.record.eigenvalue.real - self.record.followed.real
 
+    @property
+    def agrees(self) -> bool:
+        """Whether the two lie on the same side of the imaginary axis."""
+        return (self.record.eigenvalue.real > 0) == (self.record.followed.real > 0)
 
-class Surveys:
-    """Collective on the team."""
+
+class CornerSearches:
+    """Each group of ranks takes one point at a time, and stores it. Collective on the team."""
 
     def __init__(self, case: Case, flows: Flows, surveyor: Surveyor) -> None:
         self._case, self._flows = case, flows
         self._surveyor = replace(
             surveyor, wanted=replace(surveyor.wanted, count=1, adjoints=0), listed=1
         )
-        self._shared = Shared(case, case.checkpoint / "surveys")
+        self._shared = SharedTasks(case, case.checkpoint / "surveys")
 
-    def at(self, xs: Array, followed: Array) -> list[Sighting]:
-        """`followed` is the rightmost of the followed branches at each point."""
+    def at(self, xs: Array, followed: Array) -> list[CornerSearch]:
+        """A search at each row of `xs`. `followed` is the rightmost followed eigenvalue there."""
         with self._case.progress.stage("surveys"):
-            labels = [name_of(x) for x in xs]
+            # Format 2 has records under the bare name, of searches that ended at a guessed band.
+            labels = [f"search {name_of(x)}" for x in xs]
             records = self._shared.run(labels, lambda i: self._search(xs[i]), "searches")
         return [
-            Sighting(
+            CornerSearch(
                 x,
                 Kind(one["wavenumber"], tuple(one["parity"])),
                 one["family"],
@@ -78,7 +87,7 @@ class Surveys:
             for x, one, value in zip(xs, records, followed, strict=True)
         ]
 
-    def records(self, seen: Sequence[Sighting], tolerance: float) -> tuple[Surveyed, ...]:
+    def records(self, seen: Sequence[CornerSearch], tolerance: float) -> tuple[Surveyed, ...]:
         """With the budget of each mode that grows; `tolerance` is as in `BoundaryTest`."""
         growing = [one for one in seen if one.record.eigenvalue.real > 0]
 
@@ -98,7 +107,7 @@ class Surveys:
 
     def _posed(self, x: Array) -> BoundaryTest:
         """The case, flow and surveyor at x, for this rank's group alone."""
-        point, case = self._flows.at(x, keep=True), self._case
+        point, case = self._flows.at(x, store=True), self._case
         variant = point.variant
         scales = flow_scales(variant.flow, point.velocity, point.viscosity)
         fields = {"velocity": variant.flow.spaces.field(point.velocity)}
@@ -120,7 +129,7 @@ class Surveys:
             "complete": first.values[0].real > 0 or all(one.cleared for one in searches),
         }
 
-    def traced(self, seen: Sighting) -> list[tuple[complex, Array]]:
+    def traced(self, seen: CornerSearch) -> list[tuple[complex, Array]]:
         """The eigenvalue and the mode that this one has at the central values, if it gets there."""
 
         def trace() -> dict[str, Any]:
@@ -144,43 +153,47 @@ class Surveys:
 def after_loss(
     retry: RetryState,
     lost: LostBranchError,
-    surveys: Surveys,
-    tracks: Sequence[BranchSet],
+    surveys: CornerSearches,
+    followed: Sequence[BranchSet],
     flows: Flows,
 ) -> RetryState:
-    """Most likely it met its nearest neighbour, and the two are smooth together. Collective."""
-    track, rate, where = tracks[lost.track], flows.base.scales.rate, flows.place(lost.x)
-    others, first, kind = track.others(rate), complex(track.values[0]), track.kind
-    if len(track.values) < _LARGEST:
+    """The state for the next attempt, once a branch could not be followed. Collective.
+
+    Most likely it met its nearest neighbour, and the two are smooth as one cluster. If no such
+    partner is found it is dropped with a warning, or, if it is the first, the study fails.
+    """
+    branches, rate, where = followed[lost.index], flows.base.scales.rate, flows.place(lost.x)
+    others, first, kind = branches.others(rate), complex(branches.values[0]), branches.kind
+    if len(branches.values) < _LARGEST:
         for value, mode in surveys.with_partner(kind, lost.x, lost.values):
-            if np.abs(track.values - value).min() > SAME * rate:
+            if np.abs(branches.values - value).min() > SAME * rate:
                 modes = (*retry.modes, (kind, value, mode))
                 return replace(retry, joined=(*retry.joined, (kind, first, value)), modes=modes)
-        if len(others) and not lost.track:
+        if len(others) and not lost.index:
             partner = others[np.abs(others[:, None] - lost.values).min(axis=1).argmin()]
             return replace(retry, joined=(*retry.joined, (kind, first, complex(partner))))
     story = (
         f"The branch with λ = {first:.4g} at the central values cannot be followed beyond {where}, "
         "where it meets others"
     )
-    if not lost.track:
+    if not lost.index:
         raise SolverError(f"{story}. Narrow the ranges, lower σ, or raise spectrum.count.")
     return replace(
         retry,
-        dropped=(*retry.dropped, *((track.kind, complex(value)) for value in track.values)),
+        dropped=(*retry.dropped, *((branches.kind, complex(value)) for value in branches.values)),
         warnings=(*retry.warnings, f"{story}. It is left out, though it may lead somewhere."),
     )
 
 
-def after_sightings(
+def after_searches(
     retry: RetryState,
-    missed: Sequence[Sighting],
-    surveys: Surveys,
-    tracks: Sequence[BranchSet],
+    missed: Sequence[CornerSearch],
+    surveys: CornerSearches,
+    followed: Sequence[BranchSet],
     rate: float,
 ) -> RetryState | None:
-    """None if no new branch can be traced back to the central values. Collective on the team."""
-    known = [(track.kind, value) for track in tracks for value in track.values]
+    """`retry` with the `missed` modes, traced back to the centre; None if none is new."""
+    known = [(branches.kind, value) for branches in followed for value in branches.values]
     known += [*retry.dropped, *retry.wanted]
     found = None
     for seen in missed:
@@ -192,7 +205,7 @@ def after_sightings(
     return found
 
 
-def search_warnings(sightings: Sequence[Sighting], missed: Sequence[Sighting]) -> list[str]:
+def search_warnings(searches: Sequence[CornerSearch], missed: Sequence[CornerSearch]) -> list[str]:
     warnings = []
     if missed:
         seen = max(missed, key=lambda one: one.record.eigenvalue.real)
@@ -203,7 +216,7 @@ def search_warnings(sightings: Sequence[Sighting], missed: Sequence[Sighting]) -
             "values. The statistics leave it out, so they understate Re λ. Narrow the ranges, or "
             "centre them nearer to that point."
         )
-    if unsure := [one.record for one in sightings if not one.record.complete]:
+    if unsure := [one.record for one in searches if not one.record.complete]:
         warnings.append(
             f"At {place(unsure[0].parameters)} the search could not rule out a growing mode "
             "besides those followed."

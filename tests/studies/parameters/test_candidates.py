@@ -10,10 +10,10 @@ from stabcol.studies.parameters.candidates import BranchSet, RetryState, choose_
 
 def chosen(values, slope):
     values, modes = np.array(values, dtype=complex), np.eye(len(values))
-    pool = BranchSet(
+    candidates = BranchSet(
         Kind(), True, values, modes, modes, slope[None], np.zeros((0, *slope.shape)), values
     )
-    return [track.values.real.tolist() for track in choose_branch_sets([pool], RetryState(), 1)]
+    return [one.values.real.tolist() for one in choose_branch_sets([candidates], RetryState(), 1)]
 
 
 @given(st.floats(-5, 5))
