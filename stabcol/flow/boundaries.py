@@ -1,4 +1,8 @@
-"""Boundary conditions, as the directions in which each node may move, and its load. Serial."""
+"""Boundary conditions, as the directions in which each node may move, and its load. Serial.
+
+Each node gets orthonormal axes, and each axis is free or has a given velocity. A given pressure P
+adds the load −∫ P n·v. Flow rates between periodic ends are no node's: see integrals.py.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -74,6 +78,7 @@ class NodeConditions:
 
 
 def is_periodic(condition: Condition) -> bool:
+    """With a flow rate or without."""
     return condition == "periodic" or isinstance(condition, Pumped)
 
 
@@ -103,7 +108,10 @@ def in_force(parts: Parts) -> Parts:
 def node_conditions(
     mesh: Mesh, parts: Parts, symmetries: Symmetries | None = None
 ) -> NodeConditions:
-    """Where parts meet, all that they ask holds, and `strength` settles any conflict."""
+    """From the condition on each part of the boundary to those at the nodes.
+
+    Where parts meet, all that they ask holds, and `strength` settles any conflict.
+    """
     parts, symmetries = in_force(parts), symmetries or Symmetries()
     count, dimension, size = *mesh.points.shape, mesh.components
     values, held = _held_components(mesh, parts)
@@ -248,6 +256,8 @@ def _edge(mesh: Mesh, part: Boundary, condition: Condition) -> Edge:
         return Edge(part, "wall" if not free.any() else "frictionless" if is_closed else "open")
     if condition == "outflow":
         return Edge(part, "open")
+    if is_periodic(condition):
+        return Edge(part, "periodic")
     return Edge(part, "frictionless" if condition == "slip" else "mirror")
 
 

@@ -36,7 +36,7 @@ class Edge:
 
     part: Boundary
     # A "wall" has a given velocity. One that is flush with the section is another inlet.
-    kind: Literal["wall", "frictionless", "mirror", "open"]
+    kind: Literal["wall", "frictionless", "mirror", "periodic", "open"]
 
 
 def developed_profile(
@@ -97,11 +97,18 @@ def _duct(mesh: Mesh, facets: Array, edges: Sequence[Edge], walls: Array, speeds
         touching = edge.part.facets[np.isin(mesh.facet_nodes(edge.part.facets), nodes).any(axis=1)]
         if len(touching):
             shared = np.isin(theirs := mesh.facet_nodes(touching), nodes)
-            rims.append((edge, theirs[shared], mesh.facet_normals(touching)[shared]))
+            sides = mesh.facet_normals(touching)[shared]
+            if edge.kind == "periodic":  # Where a periodic domain is cut must not steer the flow.
+                sides -= np.outer(sides @ normal, normal)
+            rims.append((edge, theirs[shared], sides))
     direction = _direction(-normal, np.concatenate([sides for *_, sides in rims]))
+    if mesh.axisymmetric and abs(direction[1]) > _PARALLEL:  # A duct cannot slant to the axis.
+        direction = -normal
+        if np.abs(normal).min() > _PARALLEL:
+            raise InputError(
+                "round the axis it is a cone, and no duct ends there. Give a velocity."
+            )
     direction[np.abs(direction) < 1e-12] = 0
-    if mesh.axisymmetric and min(abs(direction[1]), abs(normal[0])) > _PARALLEL:
-        raise InputError("round the axis it is a cone, and no duct ends there. Give a velocity.")
 
     along = np.pad(direction, (0, 3 - mesh.dimension))
     for edge, rim, sides in sorted(rims, key=lambda one: one[0].kind != "wall"):
@@ -114,7 +121,7 @@ def _duct(mesh: Mesh, facets: Array, edges: Sequence[Edge], walls: Array, speeds
         elif edge.kind == "open":
             wrong, fault = np.isnan(speeds[rim]), "which is open, where a duct has a wall"
         else:
-            allowed = 10 * _PARALLEL if edge.kind == "mirror" else _LEANING
+            allowed = {"mirror": 10 * _PARALLEL, "frictionless": _LEANING}.get(edge.kind, np.inf)
             wrong = np.isnan(speeds[rim]) & (np.abs(sides @ direction) > allowed)
             fault = "which the inflow would cross"
         if wrong.any():

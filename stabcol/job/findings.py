@@ -19,6 +19,8 @@ _LISTED = 6
 
 @dataclass(frozen=True)
 class Findings:
+    """Sentences on what may make the verdict wrong, what it leaves out, and what is harmless."""
+
     warnings: tuple[str, ...] = ()
     scope: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -79,6 +81,7 @@ def overlap_findings(mesh: Mesh, chosen: Chosen, parts: Parts) -> Findings:
 
 
 def seam_text(mesh: Mesh, found: list[Seam]) -> str:
+    """Where facets coincide without being joined, and how to join them."""
     facets = np.concatenate([seam.facets for seam in found])
     names = sorted({f"'{part.name}'" for seam in found for part in seam.parts})
     shape = "curve" if mesh.dimension == 2 else "surface"

@@ -24,7 +24,7 @@ from stabcol.mesh.survey import place
 
 def flow_rate_findings(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> Findings:
     """A note for each flow rate: what it counts, and the speeds that follow from it."""
-    notes, found = [], conditions.symmetries
+    notes, scope, found = [], tuple[str, ...](), conditions.symmetries
     for part, condition in in_force(parts):
         if isinstance(condition, Given) and condition.flow_rate is not None:
             velocities = conditions.values[mesh.facet_nodes(part.facets).ravel()]
@@ -40,9 +40,12 @@ def flow_rate_findings(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> 
                     part, where = replace(part, facets=first), f" It runs along {_tidy(shift)}."
             notes.append(
                 f"{_meaning(mesh, part, condition.flow_rate, conditions)}{where} The mean pressure "
-                "gradient follows from it, and disturbances do not change the flow rate."
+                "gradient follows from it."
             )
-    return Findings(notes=tuple(notes))
+            scope = (
+                "Disturbances were not allowed to change the flow rate between periodic ends.",
+            )
+    return Findings(notes=tuple(notes), scope=scope)
 
 
 def _meaning(mesh: Mesh, part: Boundary, flow_rate: float, conditions: NodeConditions) -> str:

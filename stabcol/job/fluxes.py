@@ -1,4 +1,4 @@
-"""What flows through the boundary: no way out, leaking walls, or nothing at all. No assembly."""
+"""What flows through the boundary: with no way out, through a wall, or not at all. Serial."""
 
 import numpy as np
 
@@ -26,7 +26,10 @@ _LISTED = 12
 def refuse_net_inflow(
     mesh: Mesh, parts: Parts, conditions: NodeConditions, overlaps: Findings
 ) -> None:
-    """`overlaps` tells of an outflow that another group overrules."""
+    """Raises InputError if ∮ u·n is not 0 round an enclosed flow, to within interpolation.
+
+    `overlaps` tells of an outflow that another group overrules.
+    """
     if not conditions.enclosed or not conditions.speed:
         return
     closed = np.concatenate([part.facets for part, to in in_force(parts) if not is_periodic(to)])

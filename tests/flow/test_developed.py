@@ -8,8 +8,9 @@ from stabcol.config import load_config
 from stabcol.core.errors import InputError
 from stabcol.flow.surface import surface
 from stabcol.job.problem import problem_on
+from stabcol.spectrum import spectrum
 from tests.families.lattices import lattice, problem
-from tests.support import rectangle
+from tests.support import rectangle, study
 
 TICKS = np.array([0, 0.2, 0.5, 0.75, 1])
 CHANNEL = {"left": {"flow_rate": 2}, "right": "outflow", "bottom": "no-slip", "top": "no-slip"}
@@ -77,6 +78,24 @@ def test_periodic_sides_are_joined():
         return np.unique(inlet(problem(mesh, boundaries=sides))[1][:, 0].round(9))
 
     np.testing.assert_allclose(profile(0), profile(1 / 3), atol=2e-9)
+
+
+def test_slanting_periodic_sides_do_not_turn_the_inflow():
+    mesh = lattice(TICKS, TICKS, bend=lambda p: p @ [[1, 0.5], [0, 1]])
+    sides = {"left": {"flow_rate": 2}, "right": "outflow", "bottom": {"periodic": "top"}}
+    np.testing.assert_allclose(inlet(problem(mesh, boundaries=sides))[1], [[2, 0]] * 9, atol=1e-12)
+
+
+def test_a_flow_rate_acts_like_its_profile_in_derivatives(tmp_path):
+    def case(name, left):
+        mesh = rectangle(width=2, nx=4, ny=4, height="H")
+        config = {"mesh": mesh, "parameters": {"Q": 2, "H": 1.5}, "viscosity": 0.1}
+        result = study(spectrum, tmp_path / name, boundaries=CHANNEL | {"left": left}, **config)
+        return list(result.summary["cases"][0]["derivatives"].values())
+
+    found = case("rate", {"flow_rate": "Q^2"})
+    assert np.abs(found)[:, 0].min() > 0.1
+    np.testing.assert_allclose(found, case("u", {"velocity": ["6*Q^2*y*(H-y)/H^3", 0]}), atol=1e-6)
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
