@@ -1,7 +1,4 @@
-"""stabcol check: all that can be known about a config in seconds, without solving. Serial.
-
-The random field, where finding it takes only seconds. Serial.
-"""
+"""stabcol check: all that can be known about a config in seconds, without solving. Serial."""
 
 from math import prod
 
@@ -46,8 +43,6 @@ def check(config: Config) -> str:
     memory.check_split(config, mesh, ranks=1)
     box.refuse_bad_shapes(config)
 
-    largest = memory.largest_solve(mesh, config.spectrum.has_waves)
-    real, oscillating = (memory.solve_bytes(largest, mesh.dimension, k) for k in (False, True))
     count = len(problem.warnings)
     lines = [
         f"mesh: {len(mesh.cells):,} cells ({mesh.cell_type}{', curved' if mesh.curved else ''})",
@@ -60,9 +55,7 @@ def check(config: Config) -> str:
         f"unknowns: {unknowns:,}{'; the flow is enclosed' if problem.conditions.enclosed else ''}",
         *_randomness(config, problem),
         *([f"parameter nodes: {box.describe_cost(config)}"] if config.uncertain else []),
-        f"memory: about {real / 1e9:.2g} GB per group of ranks, or {oscillating / 1e9:.2g} GB if "
-        f"the leading mode oscillates, and {memory.BYTES_PER_RANK / 1e9:.2g} GB per rank",
-        f"mesh error: {memory.describe_split(config, mesh)}",
+        *memory.describe(config, mesh),
         *(f"note: {note}" for note in problem.notes),
         *(f"the verdict will say: {sentence}" for sentence in problem.scope),
         *(f"warning: {warning}" for warning in problem.warnings),
@@ -74,10 +67,10 @@ def check(config: Config) -> str:
 
 
 def _boundaries(problem: Problem) -> list[str]:
-    kept = {key_of(part): len(part.facets) for part, _ in in_force(problem.parts)}
+    governed = {key_of(part): len(part.facets) for part, _ in in_force(problem.parts)}
     lines = []
     for part, _ in problem.parts:
-        lost = len(part.facets) - kept.get(key_of(part), 0)
+        lost = len(part.facets) - governed.get(key_of(part), 0)
         lines.append(
             f"  {part.name}: {len(part.facets):,} facets, {problem.chosen[key_of(part)]}"
             f"{f' (another group wins on {lost:,} of them)' if lost else ''}; "

@@ -1,11 +1,18 @@
-"""The two ways a run can fail. Their messages are written for the user."""
+"""The ways a run can fail. Their messages are written for the user."""
 
 import difflib
+import errno
 import os
 import traceback
 from collections.abc import Iterable
 
+from stabcol.core.memory import ulimits
+
 __all__ = ["InputError", "SolverError"]
+
+_PETSC_ERR_MEM = 55
+# How MUMPS, SuperLU, C++ and the dynamic loader say that an allocation failed.
+_NO_MEMORY = ("INFOG(1)=-13", "SUPERLU_MALLOC", "bad_alloc", "failed to map segment")
 
 
 class InputError(ValueError):
@@ -14,6 +21,34 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A numerical method failed on valid input. Exit status 1."""
+
+
+class OutOfMemoryError(MemoryError):
+    """Raised by all ranks of a group together, so that they can go on without that work."""
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether an allocation failed, in whichever library."""
+    return (
+        isinstance(error, MemoryError)
+        or getattr(error, "ierr", None) == _PETSC_ERR_MEM
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or (not isinstance(error, InputError) and any(sign in str(error) for sign in _NO_MEMORY))
+        or (error.__cause__ is not None and is_out_of_memory(error.__cause__))
+    )
+
+
+def _out_of_memory(error: BaseException) -> str:
+    """Notes added to the error say where it happened, and what else would help."""
+    limits = [f"ulimit {flag} allows {limit / 1e9:.2g} GB" for flag, limit in ulimits().items()]
+    return " ".join(
+        [
+            f"out of memory{f' ({", ".join(limits)} of address space)' if limits else ''}.",
+            *getattr(error, "__notes__", ()),
+            "With more memory, the same command resumes from the stored work. Or use a coarser "
+            "mesh, or raise ranks_per_solve and spread the ranks over more machines.",
+        ]
+    )
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -35,8 +70,8 @@ def explain(error: BaseException) -> tuple[int, str]:
             return 1, str(error)
         case KeyboardInterrupt():
             return 130, "interrupted. The same command resumes from the stored work."
-        case MemoryError():
-            return 1, "out of memory. Raise ranks_per_solve, or use a coarser mesh."
+        case _ if is_out_of_memory(error):
+            return 1, _out_of_memory(error)
         case OSError():
             return 1, f"{error}. Once that is mended, the same command resumes."
     if isinstance(error.__cause__, InputError | SolverError | KeyboardInterrupt):

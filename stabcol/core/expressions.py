@@ -1,7 +1,4 @@
-"""Arithmetic typed by users. It is parsed into a tree and walked, never executed.
-
-The functions that expressions may call.
-"""
+"""Arithmetic typed by users. It is parsed into a tree and walked, never executed."""
 
 import ast
 import re

@@ -34,6 +34,11 @@ def ulimits() -> dict[str, float]:
     return {flag: limit for flag, limit in soft.items() if limit != resource.RLIM_INFINITY}
 
 
+def address_space_left() -> dict[str, float]:
+    """Under each of `ulimits`."""
+    return {flag: limit - in_use(_ULIMITS[flag][1]) for flag, limit in ulimits().items()}
+
+
 @contextmanager
 def limited_to(resident: float) -> Iterator[None]:
     """Within this, `spare` takes `resident` as this rank's share of its host."""
@@ -47,8 +52,7 @@ def limited_to(resident: float) -> Iterator[None]:
 def spare() -> float:
     """What this process may still allocate and fill, under every limit."""
     resident = _rank_shares[-1] if _rank_shares else host_limit()
-    left = [limit - in_use(_ULIMITS[flag][1]) for flag, limit in ulimits().items()]
-    return min([resident - in_use(), *left])
+    return min([resident - in_use(), *address_space_left().values()])
 
 
 def release() -> None:

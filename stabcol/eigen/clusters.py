@@ -4,15 +4,18 @@ Branches that may meet form a cluster. A cluster is followed as the small matrix
 (F + N(t)) X + Q X Λ = 0 with YᵀQX = I, where Y holds its unperturbed adjoint modes. Row and column
 i of Λ belong to mode i whatever the order of the eigenvalues, and Λ stays smooth where they cross.
 
-A cluster's reduced resolvent, and the full perturbed problem solved by iterating with it.
+`Resolvents` holds the factors of F + λQ by which adjoints are found and that problem is iterated.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mpi4py import MPI
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from stabcol.core import memory
 from stabcol.core.arrays import Array
 from stabcol.eigen.pencil import Pencil
 from stabcol.flow.saddle import SaddleSolver
@@ -26,23 +29,37 @@ _MARGIN = 1.2  # on first-order movements, for the higher orders
 
 ROUNDING = 2e-13  # times the rate: no eigenvalue is known better than this
 _MOST_ITERATIONS = 60
+_HEADROOM = 1.5  # times the size of a set of factors, that making one takes
 
 
 class Resolvents:
-    """Factorisations of F + λQ at eigenvalues, made when first needed. Collective."""
+    """Factorisations of F + λQ at eigenvalues, made when first needed. Collective.
+
+    Where memory is short, those unused for longest make room, and are made again on demand.
+    """
 
     def __init__(self, pencil: Pencil) -> None:
         self.pencil = pencil
-        self._solvers: dict[complex, SaddleSolver] = {}
+        self._solvers: dict[complex, SaddleSolver] = {}  # the last one used comes last
+        self._bytes = 0.0  # the most resident memory that a set of factors has added
 
     def solve(self, value: complex, forces: Array, *, transpose: bool = False) -> Array:
         if value.imag < 0 and self.pencil.is_real:
             return self.solve(value.conjugate(), forces.conj(), transpose=transpose).conj()
         offset = _OFFSET * self.pencil.rate
         key = next((key for key in self._solvers if abs(key - value) < offset / 10), value)
-        if key not in self._solvers:
-            self._solvers[key] = self.pencil.factorised(key + offset)
+        self._solvers[key] = self._solvers.pop(key, None) or self._factorised(key + offset)
         return self._solvers[key].solve(forces, transpose=transpose)
+
+    def _factorised(self, shift: complex) -> SaddleSolver:
+        comm = self.pencil.comm
+        while self._solvers and comm.allreduce(memory.spare() < _HEADROOM * self._bytes, MPI.LOR):
+            self._solvers.pop(next(iter(self._solvers))).destroy()
+            memory.release()
+        before = memory.in_use()
+        solver = self.pencil.factorised(shift)
+        self._bytes = max(self._bytes, memory.in_use() - before)
+        return solver
 
     def keep_only(self, values: Sequence[complex] | Array) -> None:
         for key in [key for key in self._solvers if key not in values]:

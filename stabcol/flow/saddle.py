@@ -1,35 +1,43 @@
-"""Two LU factorisations of [F Bᵀ; B 0]. Blocks are laid out as its rows: velocities, pressures.
+"""Direct solves of the saddle-point system  F u + Bᵀp = f,  B u = g,  where F may be complex.
 
-Factorised solves of  F u + Bᵀp = f,  B u = g  with homogeneous boundary conditions.
-
-F may be complex.
+`SaddleSolver` takes forces and gives velocities, with homogeneous boundary conditions. It has
+[F Bᵀ; B 0] factorised by MUMPS or, on one rank, by SuperLU. Those two work on the free unknowns:
+each right-hand side is a row, with the velocities first and then the pressures.
 """
 
-from collections.abc import Sequence
-from contextlib import suppress
+import mmap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from stabcol.core import memory
 from stabcol.core.arrays import Array
-from stabcol.core.errors import SolverError
+from stabcol.core.errors import OutOfMemoryError, SolverError
 from stabcol.flow.constraints import Constraints
 from stabcol.flow.ordering import Analysis
 from stabcol.parallel.linalg import Operator, by_parts, destroying, local_rows
 
 BLOCK = 24  # right-hand sides per call: MUMPS gains little from more, and copies them all
 _SPARE_MEMORY = (100, 400, 1600)  # per cent above MUMPS's estimate, for delayed pivots
-_OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
+_LEAST_SPARE = 10  # tried first under a ulimit, where space that is never written counts too
+_OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
+_OUT_OF_MEMORY = (-5, -7, -13, -19)
+MUMPS_BYTES = 11.5  # per entry of its factors, with its fronts
+_SUPERLU_FILL = 30  # the entries of L, and of U, that it allocates for each of the matrix
 _QAMD = 6
 _PIVOT = 1e-6  # of its column's largest entry; a smaller diagonal entry is swapped away
 _BACKWARD_ERROR = 1e-12
 
 type Terms = Sequence[tuple[complex, Operator]]
 
-# By dimension. Beyond these many velocities, MUMPS's dense kernels outweigh its doubled size.
-_MOST_FOR_SUPERLU = {2: 600_000, 3: 5_000}
+# Velocities, by dimension. Beyond these, MUMPS's dense kernels outweigh its more than doubled size.
+MOST_FOR_SUPERLU = {2: 1_000_000, 3: 5_000}
 
 
 class PetscFactors:
@@ -51,8 +59,9 @@ class PetscFactors:
             self.destroy()
             self._parts = len(parts)
         self._assemble(parts)
-        for spare in _SPARE_MEMORY:
-            if spare != _SPARE_MEMORY[0] or not self._ksp:
+        is_limited = self._constraints.comm.allreduce(bool(memory.ulimits()), MPI.LOR)
+        for attempt, spare in enumerate((_LEAST_SPARE,) * is_limited + _SPARE_MEMORY):
+            if attempt or not self._ksp:
                 self._ksp.destroy()
                 self._create_ksp(spare)
             pc = self._ksp.getPC()
@@ -64,9 +73,11 @@ class PetscFactors:
             if code not in _OUT_OF_WORKSPACE:
                 break
         self.destroy()
+        if code in _OUT_OF_MEMORY:
+            raise OutOfMemoryError(f"memory ran out in MUMPS, with code {code}")
         raise SolverError(
-            f"The sparse factorisation failed (code {code}): the matrix is singular, or memory "
-            "ran out. Check the boundary conditions and the mesh, or raise ranks_per_solve."
+            f"The sparse factorisation failed (code {code}): the matrix is singular, or nearly so. "
+            "Check the boundary conditions and the mesh."
         )
 
     def _assemble(self, parts: Sequence[PETSc.Mat]) -> None:
@@ -147,25 +158,45 @@ class PetscFactors:
         self._matrix.destroy()
 
 
+@contextmanager
+def _leaving_room(request: float) -> Iterator[None]:
+    """Under a ulimit, keep SuperLU from taking all the address space that is left.
+
+    It asks for `request` bytes, several times what it will fill, and halves that until it gets
+    them. So hold back enough for it to end at no more than two thirds of what is left.
+    """
+    left, granted = min(memory.address_space_left().values(), default=np.inf), request
+    while granted > max(2 / 3 * left, 1):
+        granted /= 2
+    if granted == request or (held := int(left - 1.9 * granted)) <= 0:
+        yield
+        return
+    with mmap.mmap(-1, held, flags=mmap.MAP_PRIVATE):
+        yield
+
+
 class SuperFactors:
     """SciPy's SuperLU, real or complex, on one rank. It hardly pivots, so it checks itself.
 
-    Raises ArithmeticError if it fails.
+    Raises ArithmeticError if MUMPS should take over.
     """
 
     def __init__(self, constraints: Constraints, parts: Sequence[PETSc.Mat], analysis: Analysis):
         b, bt, real, *imag = map(local_rows, (constraints.divergence, constraints.gradient, *parts))
         self._is_complex = bool(imag)
-        self._order = order = analysis.order(real, b)
+        self._order = order = analysis.order(real, b, constraints.integrals)
         rows = [
             [real + 1j * imag[0] if imag else real, bt],
             [b, sparse.csr_array((b.shape[0],) * 2)],
         ]
         matrix = sparse.block_array(rows, format="csr")[order].tocsc()[:, order]
+        del b, bt, real, imag, rows
+        if _SUPERLU_FILL * matrix.nnz >= 2**31:
+            raise ArithmeticError("SuperLU counts its entries in 32 bits")
+        settings = {"relax": 1, "panel_size": 8, "options": {"SymmetricMode": True}}
         try:
-            self._lu = splu(
-                matrix, "NATURAL", _PIVOT, relax=1, panel_size=8, options={"SymmetricMode": True}
-            )
+            with _leaving_room(2 * _SUPERLU_FILL * matrix.nnz * (matrix.dtype.itemsize + 4)):
+                self._lu = splu(matrix, "NATURAL", _PIVOT, **settings)
         except (RuntimeError, MemoryError, SystemError) as error:
             raise ArithmeticError(error) from None
         self.entries = int(self._lu.nnz)
@@ -173,6 +204,9 @@ class SuperFactors:
         solution = self._lu.solve(side)
         errors = np.abs(matrix @ solution - side) / (abs(matrix) @ np.abs(solution))
         if not np.sqrt(np.mean(errors**2)) < _BACKWARD_ERROR:
+            del self._lu
+            if 4**self._is_complex * MUMPS_BYTES * self.entries > memory.spare():
+                raise OutOfMemoryError("SuperLU's factors are not accurate, and MUMPS's too large")
             raise ArithmeticError("the factors are not accurate")
 
     def solve(self, sides: Array, transpose: bool) -> Array:
@@ -234,7 +268,7 @@ class SaddleSolver:
         constraints = self.constraints
         return (
             constraints.comm.size == 1
-            and constraints.velocity.shape[0] <= _MOST_FOR_SUPERLU[constraints.dimension]
+            and constraints.velocity.shape[0] <= MOST_FOR_SUPERLU[constraints.dimension]
             and not PETSc.Options(self._prefix).getAll()
         )
 

@@ -1,4 +1,7 @@
-"""What every study does first and last: the problem, the ranks, the folder and the summary."""
+"""What every study does first and last: the problem, the ranks, the folder and the summary.
+
+A job starts on its config's mesh, and may go on on others: see `Job.on`.
+"""
 
 import platform
 import time
@@ -11,17 +14,19 @@ from mpi4py import MPI
 
 from stabcol import __version__
 from stabcol.config import Config, ConfigSource, load_config
+from stabcol.core.errors import is_out_of_memory
+from stabcol.core.memory import limited_to, release
 from stabcol.core.progress import Progress
 from stabcol.families.family import Families
 from stabcol.flow.model import Flow
 from stabcol.flow.spaces import count_unknowns
 from stabcol.job import memory
 from stabcol.job.case import Case
-from stabcol.job.findings import central_scope
-from stabcol.job.memory import rank_limit
+from stabcol.job.findings import Findings, central_scope
 from stabcol.job.petsc_options import influential, petsc_options, unused
-from stabcol.job.problem import Problem, build_problem
+from stabcol.job.problem import Problem, build_problem, posed_on
 from stabcol.job.startup import check_build
+from stabcol.mesh.data import Mesh
 from stabcol.parallel.groups import Groups, Team, on_root, wait
 from stabcol.parallel.launcher import check_launcher
 from stabcol.parallel.linalg import destroying
@@ -37,7 +42,7 @@ _FLOW_KEYS = ("coordinates", "parameters", "viscosity", "boundaries", "body_forc
 
 @dataclass
 class Job:
-    """One run of one study, as this rank sees it."""
+    """One run of one study on one mesh, as this rank sees it."""
 
     command: str
     config: Config
@@ -48,9 +53,34 @@ class Job:
     flow: Flow
     families: Families
     warnings: list[str] = field(default_factory=list)
+    mesh_name: str = ""  # its folder in the checkpoint; none for the config's mesh
+
+    @contextmanager
+    def on(self, mesh: Mesh) -> Iterator["Job"]:
+        """The same run on another mesh of the same domain. Collective on all ranks.
+
+        Rank 0's `mesh` counts. It is taken as it is solved, like `problem.mesh`: with the same
+        named boundaries, inner walls cut, and no further `mesh.refine`. The new job has groups of
+        its own, sized for that mesh, and keeps its stored work apart under the mesh's digest. Its
+        fields and its `finish` write the run's results. Raises InputError if it cannot fit.
+        """
+        first = self.problem
+
+        def pose() -> Problem:
+            posed = posed_on(mesh, self.config, first.chosen, Findings(), Findings())
+            return replace(posed, warnings=first.warnings, scope=first.scope, notes=first.notes)
+
+        with self.progress.stage("mesh"):
+            problem = on_root(self.world, pose)
+            size = _group_size(self.command, self.config, self.world, self.progress, problem.mesh)
+        with _discretised(self.world, self.progress, problem, size) as (groups, flow, families):
+            name = f"mesh-{problem.digest[:12]}"
+            yield replace(
+                self, problem=problem, groups=groups, flow=flow, families=families, mesh_name=name
+            )
 
     def case(self, name: str, viscosity: float, team: Team) -> Case:
-        return Case(name, viscosity, team, self.config.output, self.progress)
+        return Case(name, viscosity, team, self.config.output, self.progress, mesh=self.mesh_name)
 
     def cases(self, team: Team | None = None) -> list[Case]:
         """One per viscosity, for this team or else for this rank's group alone."""
@@ -117,9 +147,19 @@ class Job:
 
     def _draw(self) -> None:
         with self.progress.stage("report", "report"):
-            from stabcol.report.writer import write_report  # Matplotlib is slow to import.
+            release()
+            try:
+                from stabcol.report.writer import write_report  # Matplotlib is slow to import.
 
-            for warning in write_report(self.config.output):
+                warnings = list(write_report(self.config.output))
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+                warnings = [
+                    "memory ran out, so there is no report. The results are stored: with more "
+                    f"memory, `stabcol report {self.config.output}` draws it."
+                ]
+            for warning in warnings:
                 self.progress.say(f"warning: {warning}")
 
     def _provenance(self) -> Provenance:
@@ -136,7 +176,7 @@ class Job:
 
 @contextmanager
 def start(command: str, source: ConfigSource, comm: MPI.Comm | None) -> Iterator[Job]:
-    """Collective on `comm`, which is all ranks by default."""
+    """Read the config and its mesh, and lock the folder. Collective on `comm`, or all ranks."""
     world = MPI.COMM_WORLD if comm is None else comm
     check_launcher(MPI.COMM_WORLD)
     check_build()
@@ -146,25 +186,43 @@ def start(command: str, source: ConfigSource, comm: MPI.Comm | None) -> Iterator
         with progress.stage("mesh"):
             on_root(world, lambda: memory.check_level(config, world.size))
             problem = on_root(world, lambda: build_problem(config, report=progress.say))
-            per_rank = rank_limit(world)
-            size = memory.group_size(config, problem.mesh, world.size, command, per_rank)
-            unknowns = count_unknowns(problem.mesh)
-            on_root(world, lambda: memory.check_memory(unknowns, problem.mesh.dimension, size))
-            on_root(world, lambda: memory.check_split(config, problem.mesh, world.size))
-        if warning := memory.shortage(unknowns, problem.mesh.dimension, size, per_rank):
-            progress.say(warning)
+            size = _group_size(command, config, world, progress, problem.mesh)
         on_root(world, lambda: stack.enter_context(folder.lock(config.output)))
-        groups = Groups(world, size)
-        stack.callback(groups.destroy)
         stack.enter_context(petsc_options(config.petsc))
-        progress.say(
-            f"{len(problem.mesh.cells):,} cells, {unknowns:,} unknowns; "
-            f"{world.size} rank(s) in {groups.count} group(s)"
-        )
+        stack.enter_context(limited_to(memory.host_share(world)))
         for warning in problem.warnings:  # Now too, so that a long run can be stopped.
             progress.say(f"warning: {warning}")
+        with _discretised(world, progress, problem, size) as parts:
+            yield Job(command, config, world, progress, problem, *parts)
+
+
+def _group_size(
+    command: str, config: Config, world: MPI.Comm, progress: Progress, mesh: Mesh
+) -> int:
+    """The ranks to a solve on this mesh. Refuses a mesh that cannot fit in memory."""
+    per_rank = memory.rank_limit(world)
+    size = memory.group_size(config, mesh, world.size, command, per_rank)
+    largest = memory.Size.of(mesh, config.spectrum.has_waves)
+    on_root(world, lambda: memory.check_memory(largest, size))
+    on_root(world, lambda: memory.check_split(config, mesh, world.size))
+    if warning := memory.shortage(config, mesh, size, per_rank):
+        progress.say(warning)
+    return size
+
+
+@contextmanager
+def _discretised(
+    world: MPI.Comm, progress: Progress, problem: Problem, size: int
+) -> Iterator[tuple[Groups, Flow, Families]]:
+    """Groups of `size` ranks, each with its own copy of the problem's matrices."""
+    with ExitStack() as stack:
+        groups = Groups(world, size)
+        stack.callback(groups.destroy)
+        progress.say(
+            f"{len(problem.mesh.cells):,} cells, {count_unknowns(problem.mesh):,} unknowns; "
+            f"{world.size} rank(s) in {groups.count} group(s)"
+        )
         with progress.stage("forms"):
             flow = Flow(groups.comm, problem.mesh, problem.conditions, problem.force)
-        job = Job(command, config, world, progress, problem, groups, flow, Families(flow))
-        with destroying(job.families, flow):
-            yield job
+        with destroying(families := Families(flow), flow):
+            yield groups, flow, families

@@ -1,6 +1,6 @@
-"""Whether the installed solvers are ones that stabcol's numbers have been checked on.
+"""Starting MPI and PETSc for the command line, before any import starts them with defaults.
 
-Starting MPI and PETSc for the command line, before any import starts them with defaults.
+A build of the solvers on which stabcol's numbers have not been checked is refused.
 """
 
 import os

@@ -1,6 +1,6 @@
 """Ranks split into groups that each solve one problem, and groups joined into teams.
 
-Ending a job: one message, the right exit status, and no rank left waiting.
+A failure on any rank ends the job with one message and its exit status, and leaves no rank waiting.
 """
 
 import sys
@@ -35,7 +35,7 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     if comm.rank == 0:
         try:
             result = work()
-        except (InputError, SolverError, OSError) as caught:
+        except (InputError, SolverError, OSError, MemoryError) as caught:
             error = caught
     if comm.size > 1:
         wait(comm)

@@ -164,6 +164,6 @@ def orthonormal(comm: MPI.Comm, block: Array, *, against: Array | None = None) -
         if against is not None:
             block = block - inner(comm, block, against.conj()) @ against
         squares, axes = np.linalg.eigh(inner(comm, block, block.conj()))
-        kept = squares > _INDEPENDENT
-        block = (axes[:, kept] / np.sqrt(squares[kept])).conj().T @ block
+        large = squares > _INDEPENDENT
+        block = (axes[:, large] / np.sqrt(squares[large])).conj().T @ block
     return block

@@ -36,7 +36,7 @@ def mesh_scope(summary: Summary) -> list[str]:
         if doubt is None or doubt.skipped:
             why = f" ({doubt.skipped})" if doubt else ""
             sentences.append(f"The mesh's error was not estimated{why}, so it is not allowed for.")
-        elif doubt.unmatched:
+        elif doubt.unmatched and not doubt.failure:
             sentences.append(
                 "The first mode belongs to this mesh: with every cell split there is none like it. "
                 "So that mesh was searched, in place of an estimate of the error. The error from "
@@ -44,12 +44,28 @@ def mesh_scope(summary: Summary) -> list[str]:
             )
         elif doubt.estimate:
             sentences.append("The error from the domain's size was not estimated, only the mesh's.")
+        if doubt and (unsearched := _unsearched(case, doubt)):
+            sentences.append(unsearched)
         if doubt and doubt.walls_left_out:
             sentences.append(
                 f"The error of the straight cells on the curved {_groups(doubt.walls_left_out)} is "
                 "left out: to remove it, mesh it with 'Mesh.ElementOrder = 2;'."
             )
     return list(dict.fromkeys(sentences))
+
+
+def _unsearched(case: CaseResult, doubt: MeshDoubt) -> str | None:
+    """What the check for rivals on the split mesh left out."""
+    if doubt.rival is not None or doubt.failure:
+        return None
+    if doubt.rivals == "screened":
+        return (
+            "With every cell split, only the listed eigenvalues were checked: that mesh was not "
+            "searched for a growing mode that this one damps."
+        )
+    if doubt.rivals and case.sweep:
+        return "With every cell split, only the wavenumbers where the growth peaks were searched."
+    return None
 
 
 def parts(case: CaseResult, doubt: MeshDoubt, found: Estimate) -> list[list[str]]:

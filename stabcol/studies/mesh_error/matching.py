@@ -1,12 +1,12 @@
-"""The eigenpair that continues a mode of another mesh.
+"""What becomes of the first mesh's eigenpairs of  F γ + Bᵀq = −λ Q γ  on a neighbouring mesh.
 
-A slow, steady mode is found with the steady solve's own factors, by residual inverse iteration.
-Any other takes a factorisation at the old eigenvalue, and Arnoldi's method from the old mode.
+`matching` continues the first one. A slow, steady mode is found with the steady solve's own
+factors, by residual inverse iteration. Any other takes a factorisation at the old eigenvalue, and
+Arnoldi's method from the old mode.
 
-Whether an eigenvalue behind the first may be unstable within its own error.
-
-One solve shows how much the split mesh changes a mode. Only where that could matter, or where it
-costs little, is the split mesh searched.
+A *rival* is another eigenvalue, which may be unstable within its own error. `threatens` screens
+the listed ones with a single solve, and knows nothing of the rest; a verdict that rests on it says
+so. `rival` searches the whole right half-plane of the split mesh.
 """
 
 from collections.abc import Callable, Iterator
@@ -57,7 +57,10 @@ class Match:
 def matching(
     pencil: Pencil, value: complex, mode: Array, steady: SaddleSolver | None
 ) -> Iterator[Match]:
-    """From another mesh's eigenpair. `steady` holds the factors of nearly this F. Collective."""
+    """The eigenpair whose mode is most like `mode`, near `value`; else NoMatchError. Collective.
+
+    `steady` holds the factors of nearly this F. Factors made here last as long as the block.
+    """
     is_real = pencil.is_real and not value.imag
     like = mode.real if is_real else mode
     found = _with_old_factors(pencil, steady, like) if steady and is_real else None
@@ -75,7 +78,7 @@ def matching(
 
 
 def cosines(pencil: Pencil, modes: Array, others: Array) -> Array:
-    """Of the angles between two blocks' vectors."""
+    """|γᴴQη| / (‖γ‖ ‖η‖) for each γ of `modes` and η of `others`."""
     sizes = [_norms(pencil, block) for block in (modes, others)]
     return np.abs(inner(pencil.comm, modes.conj(), pencil.mass(others))) / np.outer(*sizes)
 
@@ -173,7 +176,11 @@ class Listed:
 def threatens(
     pencil: Pencil, solver: SaddleSolver, shift: complex, listed: Listed, first: Match | None
 ) -> bool:
-    """Whether any is so poorly resolved that it might reach the axis. Collective."""
+    """Whether a listed eigenvalue besides `first` might reach the axis on this mesh. Collective.
+
+    With the factors at the shift s, a pair (λ, γ) is off by δ = ‖(s − λ)(F + sQ)⁻¹Qγ − γ‖ / ‖γ‖,
+    and λ is taken to move by a few times δ max(|s − λ|, |Re λ|) at most.
+    """
     values, modes = listed.values[bool(first) :], listed.modes[bool(first) :]
     if not len(values):
         return False
@@ -187,7 +194,12 @@ def threatens(
 
 
 def rival(pencil: Pencil, search: Search, listed: Listed, first: Match | None) -> complex | None:
-    """One of the split mesh that is unstable, or that is rising fast enough to be. Collective."""
+    """An eigenvalue of this mesh that is unstable, or is rising fast enough to be. Collective.
+
+    `first` does not count. Its factors are destroyed, since the search needs their memory.
+    """
+    if first:
+        first.solver.destroy()
     floor = min(listed.values[-1].real, 0) * (1 - 1 / _STRETCH)
     values, modes = search(pencil, 1 + bool(first), floor)
     likeness = cosines(pencil, modes, listed.modes)

@@ -1,6 +1,6 @@
-"""The probability of instability, were Re λ larger or smaller by the mesh's error. Serial.
+"""What the bounds of the mesh's error in Re λ do to a probability, and to a critical point. Serial.
 
-What the mesh's error does to a critical point.
+An error e adds to Re λ at every sample alike, and moves a crossing by −e over the slope of Re λ.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,6 @@ from stabcol.surrogate.extremes import local_maxima, tail_probability
 from stabcol.surrogate.sampling import chunk_count, chunk_points
 
 _SAMPLES = 100_000
-
 _SAME = 1e-5  # times the rate
 
 
@@ -30,7 +29,7 @@ class _Shifted(Surrogate):
 
 
 def with_range(one: AtSigma, surrogate: Surrogate, doubt: MeshDoubt, seed: int) -> AtSigma:
-    """The range always holds this mesh's own probability."""
+    """With P(unstable) at both bounds of the error. That range always holds this mesh's own."""
     ends, corrected = None, None
     if found := doubt.estimate:
         samples = min(_SAMPLES, one.spread.samples)
@@ -38,7 +37,9 @@ def with_range(one: AtSigma, surrogate: Surrogate, doubt: MeshDoubt, seed: int) 
         points = (chunk_points(seed, n, samples, surrogate.variables) for n in chunks)
         growth = np.concatenate([surrogate.extended(xi).real for xi in points])
         shifts = found.bounds[0], found.total.real, found.bounds[1]
-        low, corrected, high = (_chance(one, surrogate, growth, shift, seed) for shift in shifts)
+        low, corrected, high = (
+            _probability(one, surrogate, growth, shift, seed) for shift in shifts
+        )
         ends = low, high
     if doubt.failure or doubt.rival is not None:
         ends, corrected = (ends[0] if ends else 0.0, 1.0), None
@@ -46,7 +47,10 @@ def with_range(one: AtSigma, surrogate: Surrogate, doubt: MeshDoubt, seed: int) 
     return replace(one, chance=chance)
 
 
-def _chance(one: AtSigma, surrogate: Surrogate, growth: Array, shift: float, seed: int) -> float:
+def _probability(
+    one: AtSigma, surrogate: Surrogate, growth: Array, shift: float, seed: int
+) -> float:
+    """P(Re λ + shift > 0), where `growth` holds samples of Re λ."""
     known = one.chance.probability_unstable
     here, there = np.mean(growth > 0), np.mean(growth + shift > 0)
     # These are fewer samples than `known` comes from, so they only scale it.

@@ -12,7 +12,8 @@ import numpy as np
 from stabcol.config import Config
 from stabcol.core import limits
 from stabcol.core.arrays import Array
-from stabcol.core.errors import SolverError
+from stabcol.core.errors import OutOfMemoryError, SolverError, is_out_of_memory
+from stabcol.core.memory import release
 from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.search.rightmost import rightmost
 from stabcol.job import memory
@@ -33,9 +34,12 @@ from stabcol.studies.spectrum.cases import BaseFlow, base_flow, stored_result
 from stabcol.studies.spectrum.search import RESIDUAL
 from stabcol.studies.spectrum.survey import Survey, Surveyor
 
+# Formats 1 and 2 wrote mesh_error.json, after searches of a band alone. That is done again.
+_RECORD = "split_mesh.json"
+
 
 def add_mesh_errors(job: Job, surveyor: Surveyor) -> None:
-    """To the results that `run_cases` has stored. Collective on all ranks."""
+    """Add the estimate to each result that `run_cases` has stored. Collective on all ranks."""
     stage = MeshErrorStage(job.config, job.problem, rank_limit(job.world), bool(surveyor.added))
 
     def replay(case: Case) -> tuple[BaseFlow, Iterator[Known]]:
@@ -52,7 +56,7 @@ def add_mesh_errors(job: Job, surveyor: Surveyor) -> None:
 
 
 def contenders(survey: Survey) -> Iterator[Known]:
-    """One at a time, the rightmost first, from the checkpoint. Local."""
+    """The stored eigenpairs of each family that could lead, the rightmost first. Local."""
     for one in survey.contenders():
         arrays = load_arrays(one.checkpoint / "spectrum.h5")
         converged = arrays["residuals"] < RESIDUAL
@@ -61,7 +65,7 @@ def contenders(survey: Survey) -> Iterator[Known]:
 
 @dataclass(frozen=True)
 class MeshErrorStage:
-    """Collective on the case's team."""
+    """Gives a case's result its `MeshDoubt`, or the reason for none. Collective on the team."""
 
     config: Config
     problem: Problem
@@ -71,22 +75,23 @@ class MeshErrorStage:
     def __call__(
         self, case: Case, result: CaseResult, load: Callable[[], tuple[BaseFlow, Iterator[Known]]]
     ) -> CaseResult:
-        """`load` is called only if there is work to do."""
-        path = case.checkpoint / "mesh_error.json"
+        """`load` gives the steady flow and the `contenders`, and is called only if need be."""
+        path = case.checkpoint / _RECORD
         comm = self._comm_for(case, result)
         ranks = case.team.comm.bcast(comm.size)  # Groups may differ in size.
         if self.config.mesh_error is False:
             doubt = MeshDoubt(skipped="mesh_error is false")
         elif stored := on_root(case.team.comm, lambda: _stored(case, path)):
             doubt = stored
-        elif reason := self._too_large(result, ranks):
-            case.say(f"the mesh's error is not estimated: {reason}")
-            doubt = MeshDoubt(skipped=reason)
+        elif refusal := self._too_large(result, ranks):
+            doubt = refusal
         else:
             with case.progress.stage("mesh_error", case.label("the mesh's error")):
                 doubt = self._estimate(case, comm, result, *load())
-                if case.writes and not doubt.failure:  # A failure is tried again by the next run.
+                if case.writes and not (doubt.failure or doubt.skipped):  # Those are tried again.
                     write_json(path, doubt)
+        if doubt.skipped and self.config.mesh_error is not False:
+            case.say(f"the mesh's error is not estimated: {doubt.skipped}")
         if doubt == result.mesh_doubt:
             return result
         with case.progress.stage("mesh_error" if doubt.estimate else "output"):
@@ -96,24 +101,32 @@ class MeshErrorStage:
         """The team's first group, or all of the team if only that has the memory."""
         team = case.team
         size = team.comm.bcast(team.group.size)
-        return team.comm if self._need(result, size) > self.per_rank else team.group
+        return team.comm if self._forecast(result, size).estimate() > self.per_rank else team.group
 
-    def _need(self, result: CaseResult, ranks: int, *, searching: bool = False) -> float:
-        mesh, families = self.problem.mesh, result.families
-        is_steady = len(families) < 2 and not result.leading.imag and not searching
-        return memory.split_bytes(
-            mesh, ranks, oscillating=not is_steady, waves=any(one.wavenumber for one in families)
-        )
+    def _forecast(self, result: CaseResult, ranks: int) -> memory.Forecast:
+        """Now that the modes are known."""
+        firsts = [result.leading, *(one.listing.eigenvalues[0] for one in result.families)]
+        oscillating = any(value.imag for value in firsts)
+        return memory.Forecast.of(self.config, self.problem.mesh, ranks, oscillating=oscillating)
 
-    def _too_large(self, result: CaseResult, ranks: int) -> str | None:
-        mesh = self.problem.mesh
-        if len(mesh.cells) * 2**mesh.dimension > limits.MESH_CELLS:
-            return f"the split mesh would pass the limit of {limits.MESH_CELLS:,} cells"
-        if self.config.mesh_error or (need := self._need(result, ranks)) <= self.per_rank:
+    def _too_large(self, result: CaseResult, ranks: int) -> MeshDoubt | None:
+        if memory.too_many_cells(self.problem.mesh):
+            reason = f"the split mesh would pass the limit of {limits.MESH_CELLS:,} cells"
+            return MeshDoubt(skipped=reason)
+        if shortage := self._shortage(need := self._forecast(result, ranks).estimate(), ranks):
+            may_fit = need < memory.TOLERANCE * self.per_rank
+            reason = f"it {shortage}. Give the job more memory"
+            reason += ", or try 'mesh_error: true'" * may_fit
+            return MeshDoubt(skipped=reason, out_of_memory=True)
+        return None
+
+    def _shortage(self, need: float, ranks: int) -> str | None:
+        """In words, if `auto` is to leave out work that needs so much on each rank."""
+        if self.config.mesh_error or need <= self.per_rank:
             return None
         return (
-            f"it needs about {need / 1e9:.2g} GB on each of {ranks} rank(s), which may use "
-            f"{self.per_rank / 1e9:.2g} GB. Give the job more memory, or try 'mesh_error: true'"
+            f"needs about {need / 1e9:.2g} GB on each of {ranks} rank(s), which may use "
+            f"{memory.allowance(self.per_rank)}"
         )
 
     def _estimate(
@@ -122,11 +135,10 @@ class MeshErrorStage:
         settings = self.config.spectrum
 
         def search(pencil: Pencil, count: int, floor: float) -> tuple[Array, Array]:
-            need = self._need(result, comm.size, searching=True)
-            if need > self.per_rank and not self.config.mesh_error:
-                raise SolverError(
-                    "the other eigenvalues need a search that would not fit in memory"
-                )
+            need = self._forecast(result, comm.size).split_search(short=True)
+            if shortage := self._shortage(need, comm.size):
+                raise OutOfMemoryError(f"its search for other modes {shortage}")
+            release()
             case.progress.update(case.label("searching the split mesh"))
             found = rightmost(
                 pencil, count, repeated=False, band=settings.max_frequency, floor=floor,
@@ -142,7 +154,16 @@ class MeshErrorStage:
                 comm, self.config, self.problem, base.viscosity, base.scales.rate,
                 base.fields["velocity"], self.perturbed,
             )  # fmt: skip
-            doubt, shares = estimator(known, None if settings.near else search)
+            release()
+            try:
+                doubt, shares = estimator(known, None if settings.near else search)
+            except Exception as error:
+                if is_out_of_memory(error):  # On one rank of several, so the job must end.
+                    error.add_note(
+                        "Only the mesh's error is missing: '--set mesh_error=false' writes the "
+                        "results without it."
+                    )
+                raise
             if case.writes and shares:
                 _write_shares(case, self.problem.mesh, shares)
         wait(case.team.comm)
@@ -157,14 +178,14 @@ class MeshErrorStage:
 
 
 def _stored(case: Case, path: Path) -> MeshDoubt | None:
-    """Unless its field has since been removed."""
+    """An earlier run's estimate, unless its field has since been removed."""
     doubt = read_record(path, MeshDoubt) if path.exists() else None
     has_field = doubt and doubt.estimate and doubt.estimate.peak
     return None if has_field and not (case.folder / "mesh_error.xdmf").exists() else doubt
 
 
 def _write_shares(case: Case, mesh: Mesh, shares: Shares) -> None:
-    """A node gets the mean of the cells that meet there."""
+    """The cells' parts of the error as a field: a node gets the mean of the cells round it."""
     nodes, size = mesh.cells.ravel(), mesh.cells.shape[1]
     fields = {"mesh_error": sum(shares.values(), np.zeros(len(mesh.cells))), **shares}
     means = {
