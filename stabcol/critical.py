@@ -21,7 +21,7 @@ __all__ = ["critical"]
 def critical(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
     """As 1/ν or `critical.parameter` varies. Collective on `comm`, all ranks by default."""
     with start("critical", config, comm) as job:
-        control = Control.of(job.config, job.problem)
+        control = Control.of(job.config)
         job.claim_folder("spectrum", "critical")
         on_root(job.world, lambda: adopt_format_1(job.config.output / CHECKPOINT))
         case = job.cases(job.groups.deal(1)[0][1])[0]

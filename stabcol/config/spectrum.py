@@ -1,11 +1,7 @@
-"""`spectrum.wavenumbers`: a list, or a range in which to find the most unstable.
-
-The `spectrum` and `nonmodal` sections. docs/config.md describes the keys.
-
-The keys under `critical`. docs/config.md describes them.
-"""
+"""The sections `spectrum`, `nonmodal` and `critical`. docs/config.md describes their keys."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -31,7 +27,7 @@ from stabcol.config.values import (
 from stabcol.core import limits
 
 _POINTS = 12
-_FORMS = "write a list such as [0, 1, 2], or a range such as {from: 0, to: 25}."
+_FORMS = "write all, a list such as [0, 1, 2], or a range such as {from: 0, to: 25}."
 
 
 @dataclass(frozen=True)
@@ -41,9 +37,16 @@ class WavenumberRange:
     points: int = _POINTS  # of the first, coarse look
 
 
+ALL = WavenumberRange(0.0, inf)  # The energy of each steady flow then sets the end.
+
+
 def _read(value: Any) -> "list[float] | WavenumberRange":
     if isinstance(value, WavenumberRange):
         return value
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return ALL
+    if isinstance(value, str) and value.strip().isalpha() and value.strip() not in ("pi", "e"):
+        raise ValueError(_FORMS)
     if not isinstance(value, dict):
         numbers = [_wavenumber(item) for item in as_list(value)]
         if not 1 <= len(numbers) <= limits.FAMILIES:
@@ -76,6 +79,8 @@ def _wavenumber(value: Any) -> float:
 
 
 def _write(value: "list[float] | WavenumberRange") -> Any:
+    if value == ALL:
+        return "all"
     if isinstance(value, WavenumberRange):
         return {"from": value.first, "to": value.last, "points": value.points}
     return value
@@ -86,10 +91,13 @@ Wavenumbers = Annotated[
 ]
 
 
-def azimuthal(wavenumbers: list[float] | WavenumberRange) -> list[float]:
-    """All the m that they stand for."""
+def azimuthal(wavenumbers: list[float] | WavenumberRange) -> list[float] | WavenumberRange:
+    """Round an axis: the list of m that a range stands for. `ALL` stays as it is."""
+    if wavenumbers == ALL:
+        return ALL
     if isinstance(wavenumbers, WavenumberRange):
-        first, last = map(int, azimuthal([wavenumbers.first, wavenumbers.last]))
+        azimuthal([wavenumbers.first, wavenumbers.last])
+        first, last = int(wavenumbers.first), int(wavenumbers.last)
         if last - first >= limits.FAMILIES:
             raise ValueError(f"spectrum.wavenumbers: is limited to {limits.FAMILIES} values.")
         return [float(m) for m in range(first, last + 1)]

@@ -1,12 +1,11 @@
-"""Along one branch of steady flows, as a parameter varies.
+"""Continuation of a steady flow in one parameter, and the fold at which its branch ends.
 
 Each step starts from a secant's prediction, and counts only if Newton's method contracts at once
 and ends near that prediction. Otherwise it might have reached another branch.
 
-The fold at which a branch of steady flows ends.
-
-With the neutral mode's amplitude a held, the force g(a) that keeps the flow steady has an extremum
-(see pinned.py). That exists on both sides of the fold, and passes smoothly through zero there.
+At a fold, the neutral mode's amplitude a is held by a force g(a) of fixed shape (flow/singular.py).
+The extremum of g exists on both sides of the fold, and passes smoothly through zero there, so the
+secant method finds it.
 """
 
 from collections.abc import Callable
@@ -30,6 +29,7 @@ _LONGEST_STEP = 0.3
 _SHORTEST_STEP = 5e-4
 _TANGENT_STEP = 1e-5  # a shorter one would make a secant of rounding errors
 _HARMLESS = 1e-3  # a correction, relative to the top speed
+_AT_REST = 1e-2  # a Reynolds number
 
 _FOLD_FIRST_STEP = 1e-3  # relative to the parameter, or to the top speed
 _FURTHEST = 0.1
@@ -59,7 +59,10 @@ class ContinuationPoint:
 def walk(
     flows: Flows, start: ContinuationPoint, goal: float, unit: float, factors: FactorCache
 ) -> ContinuationPoint:
-    """The flow at `goal`, or else the last one before the branch ends. Collective."""
+    """The flow at `goal`, or else the last one before the branch ends. Collective.
+
+    Steps are relative to `unit`. They grow while they succeed, and shrink when one fails.
+    """
     here = start
     length = unit * (_FIRST_STEP if start.tangent is None else _LONGEST_STEP)
     while here.parameter != goal:
@@ -79,6 +82,7 @@ def walk(
 def _step(
     flows: Flows, here: ContinuationPoint, aim: float, unit: float, factors: FactorCache
 ) -> ContinuationPoint | None:
+    """The flow at `aim`, if Newton's method finds it near the prediction."""
     flow, viscosity = flows(aim)
     step = aim - here.parameter
     change = 0 * here.velocity if here.tangent is None else step * here.tangent
@@ -90,7 +94,9 @@ def _step(
     except NoSteadyStateError:
         return None
     if here.tangent is not None:
-        allowed = np.abs(change).max() / 3 + _HARMLESS * flow.top_speed(state.velocity)
+        # A fluid at rest has no speed but rounding errors, and its branch goes on all the same.
+        speed = max(flow.top_speed(state.velocity), _AT_REST * viscosity / flow.spaces.mesh.width)
+        allowed = np.abs(change).max() / 3 + _HARMLESS * speed
         if flow.top_speed(state.velocity - guess) > allowed:
             return None
     tangent = here.tangent
@@ -103,7 +109,7 @@ def fold_near(
     flows: Flows, last: ContinuationPoint, unit: float, factors: FactorCache
 ) -> tuple[ContinuationPoint, float] | None:
     """The fold beside this flow, and what is left of its zero eigenvalue. Collective."""
-    continued, aim = last, last.parameter
+    point, aim = last, last.parameter
     pin: Pin | None = None
     before: tuple[float, float] | None = None
     for _ in range(_MOST_STEPS):
@@ -111,7 +117,7 @@ def fold_near(
         newton = Newton(flow, viscosity, factors)
         with destroying(newton):
             linear, spaces = newton.linear, flow.spaces
-            free = spaces.vector(continued.velocity) - flow.boundary_velocity
+            free = spaces.vector(point.velocity) - flow.boundary_velocity
             origin = linear.pack(free, 0 * flow.divergence(free))
             # Near a fold the branch runs along the neutral mode, whose λ may not yet be least.
             like = None if last.tangent is None else spaces.vector(last.tangent)
@@ -119,13 +125,13 @@ def fold_near(
             if (held := _extremum(newton, pin)) is None:
                 return None
             state = SteadyState(viscosity, *newton.unpack(held.state), held.residual)
-        continued, height = ContinuationPoint.of(aim, flow, state), held.force
+        point, force = ContinuationPoint.of(aim, flow, state), held.force
         if held.residual < BALANCED:
-            return replace(continued, tangent=last.tangent), held.slope
+            return replace(point, tangent=last.tangent), held.slope
         step = (
-            height * (aim - before[0]) / (before[1] - height) if before else _FOLD_FIRST_STEP * unit
+            force * (aim - before[0]) / (before[1] - force) if before else _FOLD_FIRST_STEP * unit
         )
-        before, aim = (aim, height), aim + step
+        before, aim = (aim, force), aim + step
         if not abs(aim - last.parameter) < _FURTHEST * unit:
             break
     return None

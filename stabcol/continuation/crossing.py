@@ -1,14 +1,13 @@
-"""Eigenvalues along a branch of steady flows, as the search for a crossing sees them.
+"""Where a branch of steady flows loses stability or ends, as one parameter p varies.
 
-One mode, followed to the imaginary axis by the secant method.
+It solves Re λ(p) = 0 for the first mode to cross. A search for the rightmost eigenvalue is costly,
+and its real part has kinks, so searches only offer modes. The secant method follows one of them to
+the axis, and a last, whole search confirms that no other has crossed first.
 
 Where a real eigenvalue of Newton's own Jacobian is zero, the branch may turn or end. So such a mode
 is approached from one side, and each step stops short of the zero by the secant's likely error.
 
-Where a branch of steady flows loses stability, or ends, as one parameter varies.
-
-A search for the rightmost eigenvalue is costly, and its real part has kinks. So searches only offer
-modes. One mode is followed to the axis, and a last search confirms that no other has crossed first.
+The flows and eigenvalues come from a `Solves`, so this file holds no linear algebra.
 """
 
 from collections.abc import Callable, Sequence
@@ -56,12 +55,14 @@ class Axis:
 
 @dataclass(frozen=True)
 class TrackedMode:
+    """One eigenvalue of the steady flow at one value of the parameter."""
+
     parameter: float
     value: complex
     steady: Any = None  # whatever the solves need to go on from this flow,
     mode: Any = None  # and from this mode
     singular: bool = False  # whether Newton's Jacobian is singular where this mode is neutral
-    doubt: float = 0.0  # another solve may find a Re λ that differs by this much
+    noise: float = 0.0  # another solve may find a Re λ that differs by this much
 
     @property
     def growth(self) -> float:
@@ -70,6 +71,8 @@ class TrackedMode:
 
 @dataclass(frozen=True)
 class Crossing:
+    """A bifurcation: HOPF, PITCHFORK, IMPERFECT or FOLD."""
+
     point: TrackedMode
     kind: str
     error: float  # relative
@@ -84,11 +87,20 @@ class BranchEndsError(Exception):
         self.last, self.side = last, side
 
 
+class NoCrossingError(SolverError):
+    """Every search found the flow stable, and no mode near the axis."""
+
+
 class Solves(Protocol):
     """`search` and `follow` reach their flow along the branch from `near`, or say that it ends."""
 
-    def search(self, parameter: float, near: TrackedMode | None) -> list[TrackedMode]:
-        """The rightmost eigenvalues. With no `near`, the flow may be one beside `parameter`."""
+    def search(
+        self, parameter: float, near: TrackedMode | None, *, rough: bool = False
+    ) -> list[TrackedMode]:
+        """The rightmost eigenvalues. With no `near`, the flow may be one beside `parameter`.
+
+        A `rough` search may miss some, to be quick.
+        """
 
     def follow(self, parameter: float, guess: complex, near: TrackedMode) -> TrackedMode | None:
         """The eigenvalue with a mode like that of `near`, if there is one near the guess."""
@@ -96,25 +108,31 @@ class Solves(Protocol):
     def fold(self, end: BranchEndsError) -> TrackedMode | None:
         """The fold at which the branch ends, if it is one."""
 
-    def confirm(self, point: TrackedMode) -> list[TrackedMode]:
-        """The full search, at this point's own flow."""
+    def confirm(self, point: TrackedMode, enough: float) -> list[TrackedMode]:
+        """The whole search, at this point's own flow. It may stop at a Re λ above `enough`."""
 
 
 def slope(a: TrackedMode, b: TrackedMode) -> complex:
+    """dλ/dp, by the secant."""
     return (b.value - a.value) / (b.parameter - a.parameter)
 
 
 @dataclass(frozen=True)
 class Approach:
+    """Follows one mode to Re λ = 0, keeping the parameter `within` these limits."""
+
     solves: Solves
     axis: Axis
     within: tuple[float, float] = (-np.inf, np.inf)
-    passed: list[TrackedMode] = field(default_factory=list)  # near misses too blunt for a pitchfork
+    near_misses: list[TrackedMode] = field(default_factory=list)  # too blunt for a pitchfork
 
     def __call__(
         self, start: TrackedMode, toward: int, *, may_turn: bool, reach: float = np.inf
     ) -> Crossing | None:
-        """None if the mode turns away from the axis, or seems further from it than `reach`."""
+        """From `start`, `toward` larger (+1) or smaller (−1) values, or back if it `may_turn`.
+
+        None if the mode turns away from the axis, or seems further from it than `reach`.
+        """
         try:
             return self._secant(start, toward, may_turn, reach)
         except BranchEndsError as end:
@@ -175,6 +193,7 @@ class Approach:
         return None
 
     def _neutral(self, best: TrackedMode, other: TrackedMode, error: float) -> Crossing:
+        """The crossing at `best`, with dλ/dp from a difference of a fitting width."""
         unit, width = self.axis.unit(best.parameter), other.parameter - best.parameter
         # Very near a pitchfork, the mesh's slightest asymmetry bends λ.
         if not (0.3 * _DIFFERENCE if best.singular else 0) < abs(width) / unit < 3 * _DIFFERENCE:
@@ -202,7 +221,7 @@ class Approach:
                 return None
             gap = max(gap, abs(peak.growth / slope(peak, far).real) / unit)
         if gap > _WIDEST_GAP:
-            self.passed.extend([peak] if gap < _NOTABLE_GAP else [])
+            self.near_misses.extend([peak] if gap < _NOTABLE_GAP else [])
             return None
         return Crossing(peak, PITCHFORK if gap < _PERFECT else IMPERFECT, gap, 1)
 
@@ -229,19 +248,21 @@ class Approach:
 
 def crossing(given: Sequence[float], solves: Solves, axis: Axis) -> tuple[Crossing, list[str]]:
     """From one guess, or two values as a bracket, with warnings. The last solve confirms it."""
-    hunt = _Hunt(given, solves, axis)
-    return hunt.run(), hunt.warnings
+    search = _CrossingSearch(given, solves, axis)
+    return search.run(), search.warnings
 
 
-class _Hunt:
+class _CrossingSearch:
+    """Chooses which mode to follow next, until a whole search agrees with the crossing found."""
+
     def __init__(self, given: Sequence[float], solves: Solves, axis: Axis) -> None:
         self.solves, self.axis = solves, axis
-        self.first = solves.search(given[0], None)
+        self.first = solves.search(given[0], None, rough=len(given) == 1)
         start = self.first[0]
         self.bracket = list(given) if len(given) == 2 and start.parameter == given[0] else []
         low, high = sorted(self.bracket) or (-np.inf, np.inf)
         self.approach = Approach(solves, axis, (low, high))
-        self.safe: TrackedMode | None = None  # the last search that found the flow stable
+        self.stable: TrackedMode | None = None  # the last search that found the flow stable
         self.outward = -1 if start.parameter < 0 else 1
         self.fronts = {self.outward: start} | ({} if axis.rises else {-self.outward: start})
         self.tried, self.refusals = [start.parameter], ""
@@ -251,7 +272,7 @@ class _Hunt:
         return [
             f"At {self.axis.label(peak.parameter)} a real eigenvalue comes to {peak.growth:.2g} "
             "and turns back, as at an imperfect pitchfork. A finer or symmetric mesh may cross."
-            for peak in self.approach.passed[:1]
+            for peak in self.approach.near_misses[:1]
         ]
 
     def run(self) -> Crossing:
@@ -263,26 +284,27 @@ class _Hunt:
                 found = attempt()
             except BranchEndsError as end:
                 # If the branch is known beyond this end, a long step has left it.
-                beyond = self.safe and (self.safe.parameter - end.last.parameter) * end.side > 0
+                beyond = self.stable and (self.stable.parameter - end.last.parameter) * end.side > 0
                 if beyond or (self.axis.rises and end.side < 0):  # Stokes flow lies below.
-                    attempt = partial(self._after_leap, end, self.safe if beyond else None)
+                    attempt = partial(self._after_leap, end, self.stable if beyond else None)
                     continue
                 if (fold := self.solves.fold(end)) is None:
                     attempt = partial(self._before, end)
                     continue
                 found = Crossing(fold, FOLD, TOLERANCE, end.side)
-            point, leader = found.point, self.solves.confirm(found.point)[0]
+            point = found.point
             drift = abs((found.slope or 0).real) * self.axis.unit(point.parameter) * TOLERANCE
-            doubt = point.doubt + leader.doubt + 5 * drift
-            if leader.growth < point.growth - doubt:
+            noise = 2 * point.noise + 5 * drift
+            leader = self.solves.confirm(point, enough := max(point.growth, 0) + noise)[0]
+            if leader.growth < point.growth - noise:
                 raise SolverError(
                     f"At {self.axis.label(point.parameter)} the mode that was followed has λ = "
-                    f"{point.value:.4g}, but the full search finds {leader.value:.4g} rightmost. "
-                    "Raise spectrum.max_frequency, or remove spectrum.near."
+                    f"{point.value:.4g}, but the search finds {leader.value:.4g} rightmost. Remove "
+                    "spectrum.max_frequency and spectrum.near, or else raise spectrum.effort."
                 )
-            if leader.growth <= max(point.growth, 0) + doubt:
+            if leader.growth <= enough:
                 return found
-            if found.kind == FOLD and not self.safe:
+            if found.kind == FOLD and not self.stable:
                 raise SolverError(
                     f"The branch of steady flows ends in a fold at "
                     f"{self.axis.label(point.parameter)}, and is unstable there too, with λ = "
@@ -297,36 +319,37 @@ class _Hunt:
     def _in_bracket(self) -> Crossing:
         start, far = self.first[0], self.bracket[1]
         toward = int(np.sign(far - start.parameter))
-        self.safe = start if start.growth < 0 else None
+        self.stable = start if start.growth < 0 else None
         try:
             second = self.solves.search(far, start)
         except BranchEndsError:
-            if self.safe:
+            if self.stable:
                 raise
             return self._from_unstable(start, toward)
         if (start.growth < 0) != (second[0].growth < 0):
-            self.safe = self.safe or second[0]
+            self.stable = self.stable or second[0]
             return self._from_unstable(max(start, second[0], key=lambda one: one.growth))
-        for points, inward in ((self.first, toward), (second, -toward)) if self.safe else ():
+        for points, inward in ((self.first, toward), (second, -toward)) if self.stable else ():
             for point in points[:CANDIDATES]:  # An imperfect pitchfork may lie between.
                 if point.singular and (found := self.approach(point, inward, may_turn=False)):
                     return found
         raise InputError(
-            f"The flow is {'stable' if self.safe else 'unstable'} at both "
+            f"The flow is {'stable' if self.stable else 'unstable'} at both "
             f"{self.axis.label(start.parameter)} and {far:.6g}. Widen the bracket, or give one "
             "value as a guess."
         )
 
-    def _after_leap(self, end: BranchEndsError, safe: TrackedMode | None) -> Crossing:
+    def _after_leap(self, end: BranchEndsError, stable: TrackedMode | None) -> Crossing:
+        """A long step landed on another branch, so begin again just past that one's end."""
         short = end.last.parameter + 0.02 * end.side * self.axis.unit(end.last.parameter)
-        points = self.solves.search(short, safe)
+        points = self.solves.search(short, stable)
         self.fronts = dict.fromkeys(self.fronts, points[0])
         return self._from(points)
 
     def _before(self, end: BranchEndsError) -> Crossing:
         """The flow may have lost stability before Newton's method lost the flow."""
         leader = self.solves.search(end.last.parameter, end.last)[0]
-        if leader.growth > 0 and self.safe:
+        if leader.growth > 0 and self.stable:
             return self._from_unstable(leader)
         raise SolverError(
             f"The branch of steady flows could not be followed past "
@@ -335,8 +358,9 @@ class _Hunt:
         )
 
     def _from(self, points: list[TrackedMode]) -> Crossing:
+        """From a search's modes, and from further searches if none of them is near the axis."""
         while points[0].growth < 0:
-            self.safe = points[0]
+            self.stable = points[0]
             for point in points[:CANDIDATES]:
                 if found := self._from_stable(point):
                     return found
@@ -351,8 +375,8 @@ class _Hunt:
             return None
 
     def _from_unstable(self, point: TrackedMode, toward: int = 0) -> Crossing:
-        if self.safe:
-            toward = int(np.sign(self.safe.parameter - point.parameter)) or toward
+        if self.stable:
+            toward = int(np.sign(self.stable.parameter - point.parameter)) or toward
         if found := self.approach(point, toward or -self.outward, may_turn=not toward):
             return found
         raise SolverError(
@@ -364,7 +388,7 @@ class _Hunt:
         """A search further away, on each side in turn if instability may lie on either."""
         while self.fronts and len(self.tried) < _MOST_SEARCHES:
             side = next(iter(self.fronts))
-            front = self.safe = self.fronts.pop(side)
+            front = self.stable = self.fronts.pop(side)
             share = 0.5 if side * front.parameter > 0 and len(self.tried) > 1 else 0.3
             aim = front.parameter + side * share * self.axis.unit(front.parameter)
             try:
@@ -375,8 +399,11 @@ class _Hunt:
             self.tried.append(aim)
             self.fronts[side] = points[0]
             return points
+        if (points := self.solves.confirm(self.first[0], 0))[0].growth > 0:  # The first was rough.
+            self.stable = None
+            return points
         advice = "a lower viscosity" if self.axis.rises else "another value"
-        raise SolverError(
+        raise NoCrossingError(
             f"The flow is stable at all {len(self.tried)} values tried, from "
             f"{self.axis.label(min(self.tried))} to {max(self.tried):.6g}. Give {advice} as the "
             f"guess.{self.refusals} {' '.join(self.warnings)}".strip()

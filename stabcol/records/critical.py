@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Solve:
+    """One eigenvalue on the way. Its `method` is "search" or "follow"."""
+
     viscosity: float
     eigenvalue: complex
     method: str
@@ -18,6 +20,8 @@ class Solve:
 
 @dataclass(frozen=True)
 class Neutral:
+    """A point of the neutral curve."""
+
     wavenumber: float
     value: float
     frequency: float  # Im λ
@@ -25,6 +29,8 @@ class Neutral:
 
 @dataclass(frozen=True)
 class Onset:
+    """The critical point. docs/critical.md describes the keys."""
+
     critical_viscosity: float
     critical_eigenvalue: complex
     critical_error: float  # relative

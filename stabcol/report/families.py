@@ -1,12 +1,13 @@
 """What a result says of its families of disturbances: which were searched, and which were not."""
 
-from math import ceil, floor, log10, pi
-
-from stabcol.records.families import FamilyResult
-from stabcol.records.spectrum import FlowScales
+from stabcol.core import limits
+from stabcol.records.families import FamilyResult, Sweep
 from stabcol.records.summary import CaseResult, Summary
 
 _LISTED = 8
+_ADVICE = "write 'wavenumbers: all' under spectrum"
+_MISSED = "A mode that leads at none of those searched may have been missed."
+_HIGH_BOUND = 100  # ν K² over the flow's rate
 
 
 def letter(summary: Summary) -> str:
@@ -40,28 +41,22 @@ def coverage(summary: Summary) -> list[str]:
     if summary.mirrors:
         sentences.append(f"Both parities about {' and '.join(summary.mirrors)} were searched.")
     ks = sorted({one.wavenumber for one in case.families} or {0.0})
-    if letter(summary) == "m":
-        wider = ", ".join(str(m) for m in range(max(3, int(ks[-1]) + 2)))
-        advice = f"write 'wavenumbers: [{wider}]' under spectrum" if len(ks) < _LISTED else ""
+    sweeps = [one.sweep for one in summary.cases if one.sweep]
+    if sweeps and sweeps[0].bound is not None:
+        sentences += _up_to_the_bound(summary, max(sweeps, key=lambda sweep: sweep.last))
+    elif letter(summary) == "m":
+        verb = "was" if len(ks) == 1 else "were"
+        sentences.append(f"Only m = {_numbers(ks)} {verb} searched: for the others, {_ADVICE}.")
+    elif sweeps:
         sentences.append(
-            f"Only m = {_numbers(ks)} {'was' if len(ks) == 1 else 'were'} searched"
-            f"{f': for more azimuthal modes, {advice}' if advice else ''}."
-        )
-    elif case.sweep:
-        gap = max(one.sweep.spacing for one in summary.cases if one.sweep)
-        sentences.append(
-            f"Spanwise waves from k = {case.sweep.first:g} to {case.sweep.last:g} were searched, "
-            f"in steps of at most {gap:.2g} and more finely on each hump. A narrower hump may have "
-            "been missed."
+            f"Spanwise waves from k = {sweeps[0].first:g} to {sweeps[0].last:g} were searched, in "
+            f"steps of at most {max(one.spacing for one in sweeps):.2g}, and followed to each "
+            f"peak. {_MISSED}"
         )
     elif ks != [0]:
         sentences.append(f"Only the spanwise wavenumber(s) k = {_numbers(ks)} were searched.")
     elif summary.cell_type in ("triangle", "quadrilateral"):
-        top = max(_shortest_wave(one.steady.scales) for one in summary.cases)
-        sentences.append(
-            "Spanwise disturbances were not searched: to add them, write "
-            f"'wavenumbers: {{from: 0, to: {top:g}}}' under spectrum."
-        )
+        sentences.append(f"Spanwise disturbances were not searched: to add them, {_ADVICE}.")
     if case.nonmodal and len(case.families) > 1:
         sentences.append("Energy growth and gains are those of the rightmost eigenvalue's family.")
     return sentences
@@ -75,8 +70,30 @@ def _numbers(ks: list[float]) -> str:
     return f"{len(ks)} values from {ks[0]:g} to {ks[-1]:g}"
 
 
-def _shortest_wave(scales: FlowScales) -> float:
-    """A k that reaches waves of half the domain's width, and of twice its shear layers'."""
-    k = max(4 * pi / scales.length, pi * scales.shear / scales.speed)
-    unit = 10.0 ** floor(log10(k))
-    return ceil(k / unit) * unit
+def _up_to_the_bound(summary: Summary, sweep: Sweep) -> list[str]:
+    """For `all`. With several viscosities, `sweep` is the one that reaches furthest."""
+    steady = next(one.steady for one in summary.cases if one.sweep is sweep)
+    name, bound = letter(summary), sweep.bound or 0
+    where = f"At 1/ν = {1 / steady.viscosity:.6g}, b" if len(summary.cases) > 1 else "B"
+    sentences = [f"{where}y the energy, no wave with {name} ≥ {bound:g} can grow."]
+    if name == "k":
+        sentences += [
+            f"Spanwise waves from k = 0 to there were searched, in steps of "
+            f"{sweep.least_spacing:.2g} + {sweep.relative_spacing:g} k, and followed to each peak.",
+            _MISSED,
+        ]
+    elif sweep.spacing == 1:
+        sentences.append("Every lower m was searched.")
+    else:
+        dense = round(sweep.every_to or 0)
+        sentences.append(
+            f"Every m up to {dense} was searched, and above that only steps of "
+            f"{sweep.relative_spacing:g} m: for the rest, write 'wavenumbers: {{from: {dense}, to: "
+            f"{min(bound, dense + limits.FAMILIES - 1):g}}}'."
+        )
+    if name == "k" and steady.viscosity * bound**2 > _HIGH_BOUND * steady.scales.rate:
+        sentences.append(
+            "The bound is this high because of a steep gradient, as in a corner, or of inflow by "
+            "an open boundary."
+        )
+    return sentences

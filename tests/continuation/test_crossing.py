@@ -15,13 +15,13 @@ class Model:
 
     def point(self, parameter, mode):
         value = complex(self.modes[mode](parameter))
-        return TrackedMode(parameter, value, mode=mode, singular=not value.imag, doubt=1e-9)
+        return TrackedMode(parameter, value, mode=mode, singular=not value.imag, noise=1e-9)
 
     def reach(self, parameter, near):
         if parameter > self.end:
             raise BranchEndsError(self.point(self.end * (1 - 1e-4), near.mode), 1)
 
-    def search(self, parameter, near):
+    def search(self, parameter, near, rough=False):
         self.reach(parameter, near)
         self.searches += 1
         points = (self.point(parameter, mode) for mode in range(len(self.modes)))
@@ -34,7 +34,7 @@ class Model:
     def fold(self, end):
         return TrackedMode(self.end, 0j)
 
-    def confirm(self, point):
+    def confirm(self, point, enough):
         return self.search(point.parameter, point)
 
 

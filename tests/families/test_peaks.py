@@ -5,29 +5,23 @@ from hypothesis import strategies as st
 from stabcol.families import peaks
 
 
-def explore(curve, last):
-    growth = {k: curve(k) for k in peaks.first_look(0, last, 12)}
-    for _ in range(4):
-        growth |= {k: curve(k) for k in peaks.next_look(growth)}
-    return growth
+@given(st.floats(-9, 9))
+def test_a_ladder_has_the_steps_that_the_verdict_states_in_any_units(exponent):
+    width = 10.0**exponent
+    ks = np.array(peaks.spanwise_ladder(width))
+    stated = peaks.FIRST_STEP / width + peaks.RELATIVE_STEP * ks[:-1]
+    np.testing.assert_allclose(np.diff(ks), stated, rtol=0.06)
+    assert ks[0] == 0
+    assert ks[-1] * width > 1e9
 
 
-@given(st.floats(2, 8), st.floats(15, 24), st.floats(-0.05, 0.05), st.floats(-3, 3))
-def test_the_higher_of_two_humps_is_found_in_any_units(first, second, advantage, exponent):
-    unit = 10.0**exponent
-
-    def curve(k):
-        logs = np.log(np.maximum(k / unit, 1e-3) / np.array([first, second]))
-        return np.max([0, advantage] - np.array([1, 8]) * logs**2)
-
-    growth = explore(curve, 25 * unit)
-    assert max(growth.values()) > max(0, advantage) - 5e-4
-    tops = np.sort(peaks.peaks(growth)) / unit
-    np.testing.assert_allclose(tops, [first, second], rtol=0.015)
-    assert len(growth) <= 28
+def test_round_an_axis_a_ladder_has_whole_numbers_and_at_first_all():
+    ms = np.array(peaks.azimuthal_ladder())
+    np.testing.assert_array_equal(ms[: peaks.EVERY_M + 1], np.arange(peaks.EVERY_M + 1))
+    assert (ms % 1 == 0).all()
+    assert (np.diff(ms) <= 1 + peaks.RELATIVE_STEP * ms[:-1]).all()
 
 
-def test_a_falling_curve_costs_little_more_than_the_first_look():
-    growth = explore(lambda k: -(k**2), 10)
-    assert peaks.peaks(growth) == [0]
-    assert len(growth) <= 14
+def test_peaks_include_the_ends_and_leave_out_damped_families():
+    growth = {0: -1, 1: -2, 2: 0, 3: -3, 4: -np.inf, 5: -np.inf}
+    assert peaks.peaks(growth) == [2, 0]

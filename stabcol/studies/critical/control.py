@@ -9,28 +9,25 @@ from stabcol.core.errors import InputError
 from stabcol.core.expressions import known_as
 from stabcol.flow.model import Flow
 from stabcol.job.findings import listed
-from stabcol.job.problem import Problem
 from stabcol.job.variation import Variant, Variation
 
 
 @dataclass(frozen=True)
 class Control:
+    """What varies, and where to begin."""
+
     name: str | None  # None for 1/ν
     given: tuple[float, ...]  # a guess, or a bracket
     rises: bool = True  # whether it is a Reynolds number, or like one
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, config: Config, problem: Problem) -> "Control":
+    def of(cls, config: Config) -> "Control":
+        """Raises InputError if the config gives no guess to step from."""
         viscosities, settings = list(dict.fromkeys(config.viscosity)), config.critical
         ties = _ties(config)
         # Where a force of 2/Re goes with a viscosity of 1/Re, the one cannot vary alone.
         word = settings.parameter or (ties[0] if len(ties) == len(viscosities) == 1 else None)
-        if not problem.is_driven and not settings.parameter:
-            raise InputError(
-                "nothing drives the flow, and a fluid at rest is stable at every viscosity. Give a "
-                "boundary a velocity, or two boundaries different pressures."
-            )
         if word is None:
             if len(viscosities) > 2:
                 raise InputError("viscosity: give one value as a guess, or two as a bracket.")

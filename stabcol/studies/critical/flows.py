@@ -1,7 +1,4 @@
-"""The steady flows on the way to a critical point, each stored once it is found.
-
-Checkpoints of `critical` in format 1, whose steps were others. Serial.
-"""
+"""The steady flows on the way to a critical point, each stored once it is found."""
 
 import shutil
 from collections.abc import Callable
@@ -23,24 +20,31 @@ from stabcol.studies.spectrum.cases import BaseFlow
 _BESIDE = (-0.1, 0.1, -0.3, 0.4, -0.6, 1.5)  # where else to begin, if the guess has no steady state
 
 
+def step_name(what: str, number: int) -> str:
+    """The checkpoint of a step. Formats 1 and 2 agree with this one on the first step alone."""
+    return f"{what}-1" if number == 1 else f"next-{what}-{number}"
+
+
 class BranchFlows:
-    """Collective on the case's team. A killed run asks for the same flows in the same order."""
+    """Steady flows by the value of what varies. Collective on the case's team.
+
+    A killed run asks for the same flows in the same order, and reads them from the checkpoint.
+    """
 
     def __init__(self, case: Case, control: Control, variation: Variation) -> None:
         self._case, self._control, self._variation = case, control, variation
         self._flows, self._axis = partial(control.flow, variation), control.axis
         self._count = 0
         self._last_walk: tuple[ContinuationPoint, float, ContinuationPoint] | None = None
-        self._fold: tuple[ContinuationPoint, ContinuationPoint] | None = (
-            None  # and the last flow before it
-        )
+        # A fold, and the last flow before it, from which Newton's method can go on.
+        self._fold: tuple[ContinuationPoint, ContinuationPoint] | None = None
 
     def first(self, guess: float) -> ContinuationPoint:
         """The flow that Stokes flow leads to; if that ends before the guess, one beside it."""
         return self._stored(guess, lambda: vars(self._begin(guess)))[0]
 
     def walk(self, start: ContinuationPoint, goal: float) -> ContinuationPoint:
-        """It stops short of the goal where the branch ends."""
+        """The flow at `goal` on the branch of `start`, or the last before that branch ends."""
         if goal == start.parameter:
             return start
         if self._fold and start is self._fold[0]:
@@ -68,21 +72,23 @@ class BranchFlows:
         return fold, float(more["value"])
 
     def case(self, name: str, parameter: float) -> Case:
+        """For work at this value, with the checkpoint `name`."""
         viscosity, title = self._flows(parameter)[1], self._axis.label(parameter)
         return replace(self._case, name=name, viscosity=viscosity, title=title)
 
-    def base(self, station: ContinuationPoint) -> tuple[Variant, BaseFlow]:
-        variant, viscosity = self._control.variant(self._variation, station.parameter)
-        velocity = variant.flow.spaces.vector(station.velocity)
-        fields = {"velocity": station.velocity, "pressure": station.pressure}
+    def base(self, point: ContinuationPoint) -> tuple[Variant, BaseFlow]:
+        """The problem at this point's value, and its flow as the searches take it."""
+        variant, viscosity = self._control.variant(self._variation, point.parameter)
+        velocity = variant.flow.spaces.vector(point.velocity)
+        fields = {"velocity": point.velocity, "pressure": point.pressure}
         scales = flow_scales(variant.flow, velocity, viscosity)
-        return variant, BaseFlow(viscosity, velocity, fields, station.residual, scales)
+        return variant, BaseFlow(viscosity, velocity, fields, point.residual, scales)
 
     def _stored(
         self, parameter: float, solve: Callable[[], dict[str, Any]], task: str = "steady state"
     ) -> tuple[ContinuationPoint, dict[str, Any]]:
         self._count += 1
-        case = self.case(f"flow-{self._count}", parameter)
+        case = self.case(step_name("flow", self._count), parameter)
 
         def arrays() -> dict[str, Any]:
             case.say(task)
@@ -124,7 +130,7 @@ class BranchFlows:
 
 
 def adopt_format_1(checkpoint: Path) -> None:
-    """Make its last full search, which is nearest the crossing, the first step of this run."""
+    """Make a format-1 run's last search, nearest the crossing, this run's first step. Serial."""
     searches = checkpoint.glob("solve-*/spectrum.h5")
     last = max(searches, key=lambda path: int(path.parent.name.partition("-")[2]), default=None)
     first_flow = checkpoint / "flow-1" / "steady.h5"

@@ -9,10 +9,11 @@ from stabcol.config.spectrum import WavenumberRange
 from stabcol.continuation.crossing import Crossing
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
+from stabcol.parallel.linalg import destroying
 from stabcol.records.critical import Neutral
 from stabcol.studies.critical.flows import BranchFlows
-from stabcol.studies.critical.modes import Follower, Mode
-from stabcol.studies.spectrum.survey import Survey
+from stabcol.studies.spectrum.following import Follower, Mode
+from stabcol.studies.spectrum.survey import Survey, Surveyor
 
 _LEVELS = (0.01, 0.04, 0.09, 0.16, 0.25)  # past the onset; near it, k goes as their square roots
 _SETTLED = 1e-3  # of the wavenumber
@@ -29,44 +30,48 @@ class _Edge:
 
 
 def neutral_curve(
-    flows: BranchFlows, onset: Crossing, survey: Survey, unit: float
+    flows: BranchFlows, surveyor: Surveyor, onset: Crossing, survey: Survey, unit: float
 ) -> tuple[Neutral, ...]:
     """In order of wavenumber. A side ends with the range, or where its mode is lost. Collective."""
-    point, span = onset.point, survey.span
+    point, span = onset.point, surveyor.span
     assert span and onset.slope
-    station, top, rise = point.steady, point.mode.kind.wavenumber, onset.slope
+    steady, top, rise = point.steady, point.mode.kind.wavenumber, onset.slope
     curve = [Neutral(top, point.parameter, point.value.imag)]
 
     def follower() -> Follower:
-        variant, base = flows.base(station)
-        return Follower(variant.families, base)
+        variant, base = flows.base(steady)
+        return replace(surveyor, families=variant.families).follower(base)
 
     def shape() -> dict[str, Any]:
-        parabola = follower().parabola(seed)
+        with destroying(own := follower()):
+            parabola = own.parabola(seed)
         return {} if parabola is None else {"parabola": parabola}
 
     # A mode of k = 0 lacks the third component, so the next wavenumber stands in for it.
     waves = [one for one in survey.in_order if one.kind.odd == point.mode.kind.odd]
-    seed = point.mode if top else Mode.read(next(one for one in waves if one.kind.wavenumber), 0)
-    case = flows.case("neutral", point.parameter)
+    seed = point.mode if top else next((one.mode() for one in waves if one.kind.wavenumber), None)
+    if seed is None:
+        return tuple(curve)
+    case = flows.case("curve", point.parameter)
     parabola = case.stored("shape", shape).get("parabola")
     gain = rise * onset.side * _LEVELS[0] * unit
     edges = {} if parabola is None else _first_edges(seed, parabola, gain)
     for number, level in enumerate(_LEVELS if edges else (), 1):
         goal = point.parameter + onset.side * level * unit
         try:
-            station = flows.walk(station, goal)
+            steady = flows.walk(steady, goal)
         except InputError:
             break
-        if station.parameter != goal:
+        if steady.parameter != goal:
             break
-        case = flows.case(f"neutral-{number}", goal)
+        case = flows.case(f"curve-{number}", goal)
         for side, edge in list(edges.items()):
 
             def solve(edge: _Edge = edge) -> dict[str, Any]:
-                found = _to_neutral(follower(), edge, span)
-                if found is None and edge.known:
-                    found = _to_neutral(follower(), _Edge(edge.known, edge.slope), span)
+                with destroying(own := follower()):
+                    found = _to_neutral(own, edge, span)
+                    if found is None and edge.known:
+                        found = _to_neutral(own, _Edge(edge.known, edge.slope), span)
                 if found is None:
                     return {}
                 mode, slope = found.mode, found.slope
@@ -107,11 +112,11 @@ def _first_edges(seed: Mode, parabola: Array, gain: complex) -> dict[int, _Edge]
 
 
 def _to_neutral(follower: Follower, edge: _Edge, span: WavenumberRange) -> _Edge | None:
-    """The secant method in k."""
+    """The edge where Re λ = 0, by the secant method in k. None if the mode is lost or turns."""
     guess, slope, last = edge.mode, edge.slope, None
     for _ in range(_MOST_STEPS):
         k = guess.kind.wavenumber
-        if not span.first <= k <= span.last or (mode := follower.like(guess)) is None:
+        if not span.first <= k <= span.last or (mode := follower.like(guess, rough=True)) is None:
             return None
         if last:
             slope = (mode.value - last.value) / (k - last.kind.wavenumber)

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from stabcol.continuation.crossing import crossing
+from stabcol.continuation.crossing import NoCrossingError, crossing
+from stabcol.core.errors import InputError
 from stabcol.families.family import PLAIN
 from stabcol.job.case import Case
 from stabcol.job.memory import rank_limit
@@ -16,6 +17,8 @@ from stabcol.studies.critical.modes import FlowSolves
 from stabcol.studies.critical.neutral import neutral_curve
 from stabcol.studies.mesh_error.ranges import with_critical_range
 from stabcol.studies.mesh_error.stage import MeshErrorStage, contenders
+from stabcol.studies.open_boundaries.budget import BoundaryTest
+from stabcol.studies.open_boundaries.stage import with_critical_budget
 from stabcol.studies.spectrum.fields import write_flow_and_modes
 from stabcol.studies.spectrum.survey import Surveyor
 
@@ -23,16 +26,26 @@ from stabcol.studies.spectrum.survey import Surveyor
 def find_onset(
     case: Case, control: Control, variation: Variation, surveyor: Surveyor
 ) -> tuple[Onset, CaseResult]:
-    """Collective on the team."""
+    """The critical point, and the whole search there with the mesh's error. Collective."""
     flows, axis = BranchFlows(case, control, variation), control.axis
     solves = FlowSolves(flows, surveyor, variation.factors)
-    found, warnings = crossing(control.given, solves, axis)
+    try:
+        found, warnings = crossing(control.given, solves, axis)
+    except NoCrossingError as error:
+        if control.name or variation.central.problem.is_driven:
+            raise
+        raise InputError(
+            "nothing drives the flow, and the fluid at rest was stable at every viscosity tried, "
+            f"down to {min(one.viscosity for one in solves.log):.3g}. Give a boundary a velocity, "
+            "or two boundaries different pressures."
+        ) from error
     point, survey, curve = found.point, solves.confirmed, None
     variant, base = flows.base(point.steady)
     write_flow_and_modes(case, base, variant.flow, survey, surveyor.listed)
     if survey.span and found.slope:
         with case.progress.stage("neutral", "neutral curve"):
-            curve = neutral_curve(flows, found, survey, axis.unit(point.parameter))
+            curve = neutral_curve(flows, surveyor, found, survey, axis.unit(point.parameter))
+        variant, base = flows.base(point.steady)  # A variant lasts only until the next is made.
     kind = point.mode.kind if point.mode else PLAIN
     mirrors = variant.problem.conditions.symmetries.mirrors
     has_waves = surveyor.wavenumbers != [0] or variant.problem.mesh.axisymmetric
@@ -51,11 +64,14 @@ def find_onset(
         neutral_curve=curve,
     )
     result = survey.result(base, surveyor.listed).warned(*warnings, *control.warnings)
+    variation.factors.destroy()
     if found.kind == "fold":  # The split mesh may have no steady flow there.
         result = replace(result, mesh_doubt=MeshDoubt(skipped="λ has no slope at a fold"))
     else:
-        variation.factors.destroy()
         stage = MeshErrorStage(variant.config, variant.problem, rank_limit(case.team.comm))
         at = replace(case, viscosity=base.viscosity, title=axis.label(point.parameter))
         result = stage(at, result, lambda: (base, contenders(survey)))
+    searched, searcher = solves.confirmed_by
+    searcher = replace(searcher, families=variant.families)
+    result = with_critical_budget(result, BoundaryTest(searched, variant.problem, base, searcher))
     return with_critical_range(onset, result)

@@ -1,38 +1,44 @@
-"""The families' eigenvalues as one list, with how far that list is known to be whole. Serial.
+"""The search over all families of disturbances, and their eigenvalues as one list.
 
-The search over all families of disturbances (docs/families.md).
-
-Groups of ranks share out the families. Each is stored as it finishes and then let go, so that
-memory does not grow with their number.
+docs/families.md has the method. A first look searches each of a set of wavenumbers. In a range, the
+mode that leads at each is then followed in k to its peak, where another search is made. Groups of
+ranks share out the families. Each is stored as it finishes and then let go, so that memory does not
+grow with their number.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from stabcol.config.spectrum import WavenumberRange
+from stabcol.config.spectrum import ALL, WavenumberRange
 from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.search.rightmost import Spectrum
 from stabcol.families import peaks
+from stabcol.families.energy import energy_bound
 from stabcol.families.family import Families, Family
 from stabcol.families.kinds import Kind
 from stabcol.job.case import Case
 from stabcol.job.run import Job
 from stabcol.parallel.linalg import Operator, destroying
 from stabcol.records.families import FamilyResult, Sweep
-from stabcol.records.spectrum import Listing, Search
+from stabcol.records.spectrum import Listing, Search, joint_band
 from stabcol.records.summary import CaseResult
+from stabcol.store.files import load_arrays
 from stabcol.studies.spectrum.cases import BaseFlow
+from stabcol.studies.spectrum.following import Follower, Mode, Sample
 from stabcol.studies.spectrum.search import Wanted, describe, find_spectrum
 
 _SAME_WARNINGS = 3  # of families; the rest are counted
-
 _FEW = 8  # so many families are all searched in full; of more, each first gets a brief search
-_ROUNDS = 4  # of closing in on the humps
+_ROUNDS = 4  # of following modes to their peaks, and searching there
+_MOST_PEAKS = 6  # searched in a round, for each parity
+_SAME_WAVENUMBER = 3e-3
+_VISCOUS = 0.1  # from ν k² = this times the rate, `all` lists only eigenvalues near the axis
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,14 @@ class Found:
     def values(self) -> tuple[complex, ...]:
         return self.record.listing.eigenvalues
 
+    @property
+    def growth(self) -> float:
+        """Of the first eigenvalue; −∞ if none was near enough to the axis to list."""
+        return self.values[0].real if self.values else -np.inf
+
+    def mode(self, place: int = 0) -> Mode:
+        return Mode.read(self.checkpoint, self.kind, place)
+
     def complete_to(self, edge: float) -> float:
         """The |Im λ| up to which none of this family is missing right of the edge."""
         search, edge = self.record.listing.search, edge + 1e-8 * abs(edge)
@@ -71,12 +85,18 @@ class Found:
 
 @dataclass(frozen=True)
 class Survey:
+    """The searches of one steady flow's families. No method is collective."""
+
     found: tuple[Found, ...]
-    span: WavenumberRange | None
+    span: WavenumberRange | None  # of spanwise wavenumbers, if they were sampled
+    bound: float | None = None  # for `all`: nothing grows from this wavenumber on
+    damped: tuple[Found, ...] = ()  # families with no eigenvalue near enough to the axis to list
 
     def plus(self, more: Iterable[Found]) -> Self:
         """A later search of a family replaces an earlier one."""
-        return replace(self, found=tuple({one.kind: one for one in (*self.found, *more)}.values()))
+        both = {one.kind: one for one in (*self.found, *self.damped, *more)}.values()
+        found, damped = (tuple(one for one in both if bool(one.values) == n) for n in (True, False))
+        return replace(self, found=found, damped=damped)
 
     @property
     def in_order(self) -> list[Found]:
@@ -95,20 +115,27 @@ class Survey:
         return self.ranked(1)[0][0]
 
     def curves(self) -> dict[tuple[str, ...], dict[float, float]]:
-        """For each parity, the growth rate at each wavenumber."""
+        """For each parity, the growth rate at each wavenumber in order; −∞ for a damped family."""
         curves: dict[tuple[str, ...], dict[float, float]] = {}
-        for one in self.in_order:
-            curves.setdefault(one.kind.parity, {})[one.kind.wavenumber] = one.values[0].real
+        for one in sorted((*self.found, *self.damped), key=lambda one: one.kind.wavenumber):
+            curves.setdefault(one.kind.parity, {})[one.kind.wavenumber] = one.growth
         return curves
 
     def contenders(self) -> list[Found]:
         """The families that could lead after a small change, the rightmost first.
 
-        In a range those are the tops of its humps: the wavenumbers beside a top move with it.
+        In a range those are the peaks of the growth rate: the wavenumbers beside one move with it.
         """
         tops = {Kind(k, p) for p, growth in self.curves().items() for k in peaks.peaks(growth)}
         firsts = [one for one, n in self.ranked(sum(len(f.values) for f in self.found)) if not n]
         return [one for one in firsts if not self.span or one.kind in tops or one is firsts[0]]
+
+    def neighbours(self, kind: Kind) -> dict[int, Found]:
+        """The families searched next below (−1) and next above (+1) this wavenumber."""
+        akin = [one for one in (*self.found, *self.damped) if one.kind.parity == kind.parity]
+        akin.sort(key=lambda one: -abs(one.kind.wavenumber - kind.wavenumber))
+        gaps = ((one.kind.wavenumber - kind.wavenumber, one) for one in akin)
+        return {int(np.sign(gap)): one for gap, one in gaps if gap}
 
     def result(self, base: BaseFlow, count: int) -> CaseResult:
         """The part of a case's result that all studies share."""
@@ -118,22 +145,28 @@ class Survey:
             listing=self._listing(places) if len(families) > 1 else families[0].record.listing,
             families=tuple(one.record for one in families),
             family_of=tuple(families.index(one) for one, _ in places),
-            sweep=self._sweep(),
+            sweep=self._sweep(base),
             warnings=(*self._family_warnings(places), *self._range_warnings()),
         )
 
     def _listing(self, places: list[tuple[Found, int]]) -> Listing:
         values = tuple(one.values[n] for one, n in places)
         searches = [one.record.listing.search for one in self.found]
-        tops = tuple(min(one.complete_to(value.real) for one in self.found) for value in values)
-        edges = [np.inf if s.complete_from is None else s.complete_from for s in searches]
+        every = [*searches, *(one.record.listing.search for one in self.damped)]
+        goal, frequency_bound = joint_band(every)
+        tops = tuple(
+            min([goal, *(one.complete_to(x) for one in self.found if not one.is_whole(x))])
+            for x in np.real(values)
+        )
+        edges = [np.inf if s.complete_from is None else s.complete_from for s in every]
         rest = [one.values[n].real for one, n in self.ranked(len(places) + 1)[len(places) :]]
         edge = max(*edges, *rest)
         search = Search(
             complete_to=tops,
-            goal=min(s.goal for s in searches),
-            steps=sum(s.steps for s in searches),
-            factorisations=sum(s.factorisations or 0 for s in searches) or None,
+            goal=goal,
+            frequency_bound=frequency_bound,
+            steps=sum(s.steps for s in every),
+            factorisations=sum(s.factorisations or 0 for s in every) or None,
             cleared=edge <= 0,
             complete_from=edge if edge < np.inf else None,
             proven=tuple(all(one.is_whole(value.real) for one in self.found) for value in values),
@@ -141,11 +174,22 @@ class Survey:
         )
         return Listing(values, tuple(one.record.listing.residuals[n] for one, n in places), search)
 
-    def _sweep(self) -> Sweep | None:
-        if not self.span:
+    def _sweep(self, base: BaseFlow) -> Sweep | None:
+        if not self.span and self.bound is None:
             return None
-        gap = max(np.diff(list(growth)).max() for growth in self.curves().values())
-        return Sweep(self.span.first, self.span.last, float(gap))
+        curves = [list(growth) for growth in self.curves().values()]
+        gap = max(np.diff(ks).max() for ks in curves)
+        sweep = Sweep(curves[0][0], curves[0][-1], float(gap))
+        if self.bound is None:
+            return sweep
+        return replace(
+            sweep,
+            bound=self.bound,
+            least_spacing=peaks.FIRST_STEP / base.scales.length if self.span else 1,
+            relative_spacing=peaks.RELATIVE_STEP,
+            every_to=None if self.span else peaks.EVERY_M,
+            damped=tuple(sorted({one.kind.wavenumber for one in self.damped})),
+        )
 
     def _family_warnings(self, places: list[tuple[Found, int]]) -> list[str]:
         """Of the leading family, and of those that may hide an eigenvalue of the list."""
@@ -163,14 +207,14 @@ class Survey:
         return [*texts[:_SAME_WARNINGS], f"{more} more of these concern families further left."]
 
     def _range_warnings(self) -> list[str]:
-        if not (span := self.span):
+        if not (span := self.span) or self.bound is not None:
             return []
         tops = [peaks.peaks(growth) for growth in self.curves().values()]
         warnings = []
         if any(span.last in own for own in tops):
             warnings.append(
                 f"The growth rate still rises at k = {span.last:g}, where the range ends. Raise "
-                "'to' in spectrum.wavenumbers."
+                "'to' in spectrum.wavenumbers, or write 'wavenumbers: all'."
             )
         if span.first and any(own[0] == span.first for own in tops):
             warnings.append(
@@ -182,7 +226,7 @@ class Survey:
 
 @dataclass(frozen=True)
 class Opened:
-    """One family at work."""
+    """One family with its pencil and spectrum, which last while it is open."""
 
     case: Case  # with the family's own checkpoint
     family: Family
@@ -192,14 +236,14 @@ class Opened:
 
 @dataclass(frozen=True)
 class Surveyor:
-    """Collective on the case's team."""
+    """Searches the families of any steady flow on one mesh. Collective on the case's team."""
 
     families: Families
     wavenumbers: list[float] | WavenumberRange
     wanted: Wanted
     listed: int  # eigenvalues, of those wanted
     added: Callable[[Family], Operator] | None = None  # a new term for a family's F
-    also: tuple[Kind, ...] = ()  # in the first look at a range
+    also: tuple[Kind, ...] = ()  # join the first look at a range, and are searched in full
     # The last survey's eigenvalues, which are hints for the next one's searches.
     earlier: dict[Kind, tuple[complex, ...]] = field(default_factory=dict)
 
@@ -210,32 +254,88 @@ class Surveyor:
             wanted = replace(wanted, adjoints=adjoints)  # Of many families, few need any.
         return cls(job.families, job.config.wavenumbers, wanted, job.config.spectrum.count)
 
+    @property
+    def span(self) -> WavenumberRange | None:
+        """The range of spanwise wavenumbers, over which the growth rate is a curve."""
+        ks = self.wavenumbers
+        return ks if isinstance(ks, WavenumberRange) and not self._is_round else None
+
+    @property
+    def is_single(self) -> bool:
+        """Whether there is only one family."""
+        ks = self.wavenumbers
+        return isinstance(ks, list) and len(ks) * len(self.families.parities) == 1
+
     @contextmanager
     def survey(self, case: Case, base: BaseFlow) -> Iterator[tuple[Survey, Opened]]:
         """All families' eigenvalues, and the family of the rightmost."""
-        span = self.wavenumbers if isinstance(self.wavenumbers, WavenumberRange) else None
-        kinds, earlier = self._first_kinds(), case.team.comm.bcast(self.earlier.copy())
+        earlier = case.team.comm.bcast(self.earlier.copy())
         self.earlier.clear()
         self.earlier.update(earlier)  # The groups of a team may have had different cases.
-        if len(kinds) == 1:
-            with self.open(case, base, kinds[0], hints=earlier.get(kinds[0], ())) as only:
-                self.earlier[kinds[0]] = tuple(only.spectrum.values)
+        if self.is_single:
+            (kind,) = self._opening()
+            with self.open(case, base, kind, hints=earlier.get(kind, ())) as only:
+                self.earlier[kind] = tuple(only.spectrum.values)
                 yield Survey((self._found(base, only, False),), None), only
             return
-        brief = self.wanted.count > 1 and (bool(span) or len(kinds) > _FEW)
-        survey = Survey(self._scan(case, base, kinds, brief), span)
-        for _ in range(_ROUNDS if span else 0):
-            survey = survey.plus(
-                self._scan(case, base, self._next_kinds(survey), brief, survey.found)
-            )
-        if brief and not span:  # A family's later eigenvalues may be among the first of all.
-            ahead = {one.kind for one, _ in survey.ranked(self.listed - 1)}
-            survey = survey.plus(
-                self._scan(case, base, [k for k in kinds if k in ahead], False, survey.found)
-            )
-        self.earlier.update({one.kind: one.values for one in survey.found})
-        with self.open(case, base, survey.leader.kind, hints=survey.leader.values) as leader:
-            yield survey.plus([self._found(base, leader, False)]), leader
+        survey = self.first_look(case, base)
+        if self.span:
+            survey = self._with_peaks(case, base, survey)
+        else:  # A family's later eigenvalues may be among the first of all.
+            ahead = {one.kind for one, _ in survey.ranked(self.listed - 1) if one.is_brief}
+            kinds = [one.kind for one in survey.in_order if one.kind in ahead]
+            survey = self._scan(case, base, survey, kinds, brief=False)
+        leader = survey.leader
+        is_done = self.wanted.count == 1 and leader.is_brief
+        with self.open(case, base, leader.kind, brief=is_done, hints=leader.values) as opened:
+            yield survey.plus([self._found(base, opened, is_done)]), opened
+
+    def first_look(
+        self,
+        case: Case,
+        base: BaseFlow,
+        *,
+        stride: int = 1,
+        order: Callable[[Kind], float] = lambda _: 0,
+        enough: float = np.inf,
+    ) -> Survey:
+        """The searches at the wavenumbers that are known in advance, or that the energy calls for.
+
+        To get modes quickly and prove nothing, it can take only every `stride`-th wavenumber of a
+        range, or go in this `order` and stop at the first growth rate above `enough`.
+        """
+        survey, kinds = Survey((), self.span), self._opening()
+        brief = self.wanted.count > 1 and (
+            isinstance(self.wavenumbers, WavenumberRange) or len(kinds) > _FEW
+        )
+        scan = partial(self._scan, case, base, brief=brief, enough=enough)
+        floors: dict[Kind, float] = {}
+        if self.wavenumbers == ALL:
+            survey = scan(survey, kinds)
+            if (growth := survey.leader.growth) > enough:
+                return survey
+            # Round an axis, ranking stable modes could call for hundreds of m in a wide domain.
+            bound = self._bound(case, base, 0 if self._is_round else min(growth, 0))
+            ks = [k for k in self._ladder() if k < bound or (k == bound and self.span)]
+            kinds = [kind for kind in self._kinds(ks) if kind not in kinds]
+            survey = replace(survey, bound=bound, span=self.span and WavenumberRange(0, bound))
+            length = self.families.flow.spaces.mesh.points[:, 1].max() if self._is_round else 1
+            for kind in kinds:
+                damping = base.viscosity * (kind.wavenumber / length) ** 2
+                if damping > _VISCOUS * base.scales.rate and self.wanted.near is None:
+                    floors[kind] = min(growth, 0) - damping / 4
+        if self.span:
+            ks = sorted({kind.wavenumber for kind in kinds})[::stride]
+            kinds = [kind for kind in kinds if kind.wavenumber in ks]
+        kinds = list(dict.fromkeys([*kinds, *self.also]))
+        return scan(survey, sorted(kinds, key=order), floors=floors)
+
+    def peak_modes(self, case: Case, base: BaseFlow, survey: Survey) -> list[Mode]:
+        """The modes at the peaks of the growth rate in k, with no more searches; fastest first."""
+        tops = self._tops(case, base, survey, survey.in_order)
+        modes = [top for top in tops.values() if top]
+        modes += [one.mode() for one in survey.contenders() if not tops.get(one.kind)]
+        return _distinct(modes, [])
 
     @contextmanager
     def open(
@@ -246,59 +346,188 @@ class Surveyor:
         *,
         brief: bool = False,
         hints: Sequence[complex] = (),
+        floor: float | None = None,
     ) -> Iterator[Opened]:
-        """One family with its spectrum, which is searched unless it is stored."""
+        """One family with its spectrum, which is searched unless it is stored.
+
+        A `brief` search is for one eigenvalue. With a `floor`, it finds none if all lie left of it.
+        """
         own = self._case_of(case, kind, brief)
-        wanted = replace(self.wanted, count=1) if brief else self.wanted
-        with self.families.open(kind) as family, base.pencil(family) as plain:
-            terms = [self.added(family)] if self.added else []
-            with destroying(*terms):
-                pencil = plain.plus(*terms) if terms else plain
-                spectrum = find_spectrum(own, family, pencil, wanted, hints=hints)
-                yield Opened(own, family, pencil, spectrum)
+        wanted = replace(self.wanted, count=int(floor is None)) if brief else self.wanted
+        with self.follower(base).open(kind) as (family, pencil):
+            spectrum = find_spectrum(own, family, pencil, wanted, hints=hints, floor=floor)
+            yield Opened(own, family, pencil, spectrum)
+
+    def follower(self, base: BaseFlow) -> Follower:
+        """A new one, for the pencils that this searches."""
+        return Follower(self.families, base, self.added)
+
+    @property
+    def _is_round(self) -> bool:
+        return self.families.flow.spaces.mesh.axisymmetric
 
     def _case_of(self, case: Case, kind: Kind, brief: bool) -> Case:
-        is_alone = len(self._first_kinds()) == 1 and kind.is_plain
-        letter = "m" if self.families.flow.spaces.mesh.axisymmetric else "k"
+        letter = "m" if self._is_round else "k"
         words = [f"{letter} = {kind.wavenumber:g}"] * (self.wavenumbers != [0]) + [*kind.parity]
         folder = f"{'brief' if brief else 'family'}{kind.tag}"
-        return case if is_alone else case.about(folder, ", ".join(words))
+        return case if self.is_single and kind.is_plain else case.about(folder, ", ".join(words))
 
-    def _first_kinds(self) -> list[Kind]:
+    def _kinds(self, wavenumbers: Sequence[float]) -> list[Kind]:
+        return [Kind(k, parity) for parity in self.families.parities for k in wavenumbers]
+
+    def _opening(self) -> list[Kind]:
+        """The families that are known in advance. Of `all`, those that the bound does not cover."""
         ks = self.wavenumbers
-        if isinstance(ks, WavenumberRange):
-            ks = peaks.first_look(ks.first, ks.last, ks.points)
-        kinds = [Kind(k, parity) for parity in self.families.parities for k in ks]
-        return list(dict.fromkeys([*kinds, *self.also]))
+        if ks == ALL:
+            return self._kinds([0.0, 1.0][: 1 + self._is_round])
+        return self._kinds(
+            ks if isinstance(ks, list) else peaks.first_look(ks.first, ks.last, ks.points)
+        )
 
-    def _next_kinds(self, survey: Survey) -> list[Kind]:
-        curves = survey.curves().items()
-        return [Kind(k, parity) for parity, growth in curves for k in peaks.next_look(growth)]
+    def _ladder(self) -> list[float]:
+        width = self.families.flow.spaces.mesh.width
+        return peaks.azimuthal_ladder() if self._is_round else peaks.spanwise_ladder(width)
+
+    def _bound(self, case: Case, base: BaseFlow, edge: float) -> float:
+        """The first of the ladder's wavenumbers from which on Re λ < `edge`, in every parity."""
+
+        @contextmanager
+        def pencil_at(parity: tuple[str, ...], k: float) -> Iterator[Pencil]:
+            with self.follower(base).open(Kind(k, parity)) as (_, pencil):
+                yield pencil
+
+        def solve() -> dict[str, Any]:
+            ks = self._ladder()[1 + self._is_round :]
+            scale = 1 if self._is_round else np.sqrt(base.scales.rate / base.viscosity)
+            for parity in self.families.parities:
+                ks = ks[ks.index(energy_bound(partial(pencil_at, parity), ks, scale, edge)) :]
+            case.say(f"by the energy, no wavenumber from {ks[0]:g} on can grow")
+            return {"bound": ks[0]}
+
+        with case.progress.stage("spectrum"):
+            return float(case.stored("wavenumber_bound", solve)["bound"])
+
+    def _with_peaks(self, case: Case, base: BaseFlow, survey: Survey) -> Survey:
+        """With a search at each peak between the wavenumbers, unless the nearest will do for it."""
+        fresh, brief = survey.in_order, self.wanted.count > 1
+        for _ in range(_ROUNDS):
+            tops, curves = self._tops(case, base, survey, fresh), survey.curves()
+            best = max([survey.leader.growth, *(top.value.real for top in tops.values() if top)])
+            modes, kinds = [], []
+            for kind, top in tops.items():
+                growth = curves[kind.parity]
+                if top and top.value.real - growth[kind.wavenumber] > (best - top.value.real) / 4:
+                    modes.append(top.at(peaks.rounded(k := top.kind.wavenumber, k / 10), top.value))
+                elif not top and kind.wavenumber in peaks.peaks(growth)[:_MOST_PEAKS]:
+                    for other in survey.neighbours(kind).values():  # It was lost: halve the gaps.
+                        k = (kind.wavenumber + other.kind.wavenumber) / 2
+                        kinds.append(replace(kind, wavenumber=peaks.rounded(k, k / 10)))
+            known = [one.kind for one in (*survey.found, *survey.damped)]
+            expected = {
+                top.kind: top.value for top in _distinct(modes, known)[: _MOST_PEAKS * len(curves)]
+            }
+            self.earlier.update({kind: (value,) for kind, value in expected.items()})
+            kinds = [kind for kind in dict.fromkeys([*expected, *kinds]) if kind not in known]
+            survey = self._scan(case, base, survey, kinds, brief=brief)
+            # Where another mode leads than the one that was followed, that has its own peak.
+            fresh = [
+                one
+                for one in survey.in_order
+                if one.kind in kinds
+                and abs(one.values[0] - expected.get(one.kind, np.inf)) > 1e-3 * base.scales.rate
+            ]
+        return survey
+
+    def _tops(
+        self, case: Case, base: BaseFlow, survey: Survey, families: Sequence[Found]
+    ) -> dict[Kind, Mode | None]:
+        """By family, its first mode's peak between the neighbours, if any; None if it was lost."""
+
+        tops: dict[Kind, Mode | None] = {}
+
+        def climb(own: Case, one: Found) -> None:
+            def solve() -> dict[str, Any]:
+                beside = survey.neighbours(one.kind)
+                ends = [n and Sample(n.kind.wavenumber, n.growth) for n in map(beside.get, (-1, 1))]
+                with destroying(follower := self.follower(base)):
+                    top = follower.peak(mode := one.mode(), *ends)
+                if top is None or top is mode:
+                    return {"lost": top is None}
+                return {"k": top.kind.wavenumber, "value": top.value, "mode": top.field}
+
+            replace(own, part=one.checkpoint.name).stored("peak", solve)
+
+        def climb_all(tasks: list[Found]) -> None:
+            with case.progress.stage("follow"):
+                _shared(case, tasks, climb)
+            for one in tasks:
+                if "value" in (found := load_arrays(one.checkpoint / "peak.h5")):
+                    kind = replace(one.kind, wavenumber=float(found["k"]))
+                    tops[one.kind] = Mode(complex(found["value"]), kind, found["mode"])
+                elif found["lost"]:
+                    tops[one.kind] = None
+
+        def is_reached(one: Found, other: Found) -> bool:
+            """Whether the other's mode has peaked between the two, where this one would end too."""
+            ks, top = sorted([one.kind.wavenumber, other.kind.wavenumber]), tops.get(other.kind)
+            return bool(top and ks[0] < top.kind.wavenumber < ks[1])
+
+        pairs = [(one, _outgrown_by(one, survey.neighbours(one.kind).values())) for one in families]
+        climb_all([one for one, other in pairs if not other])
+        climb_all([one for one, other in pairs if other and not is_reached(one, other)])
+        return tops
 
     def _scan(
         self,
         case: Case,
         base: BaseFlow,
+        survey: Survey,
         kinds: Sequence[Kind],
+        *,
         brief: bool,
-        known: Sequence[Found] = (),
-    ) -> tuple[Found, ...]:
-        if not kinds:
-            return ()
-        found: list[Found] = []
-        with case.team.split(len(kinds)) as (part, parts, team):
-            for kind in kinds[part::parts]:
-                own, hints = replace(case, team=team), _hints(kind, [*known, *found])
-                hints = [*self.earlier.get(kind, hints)]
-                with self.open(own, base, kind, brief=brief, hints=hints) as one:
-                    found.append(self._found(base, one, brief))
-            return tuple(case.team.collect(found if team.index == 0 else []))
+        floors: dict[Kind, float] | None = None,
+        enough: float = np.inf,
+    ) -> Survey:
+        """The survey with these families too, up to the first whose growth rate is `enough`."""
+        known = list(survey.found)
+
+        def search(own: Case, kind: Kind) -> Found:
+            hints = [*self.earlier.get(kind, _hints(kind, known))]
+            if (floor := (floors or {}).get(kind)) is not None:
+                with self.open(own, base, kind, brief=True, hints=hints, floor=floor) as one:
+                    if len(one.spectrum.values) or one.spectrum.complete_from <= floor:
+                        return self._found(base, one, True)
+            is_brief = brief and floor is None and kind not in self.also
+            with self.open(own, base, kind, brief=is_brief, hints=hints) as one:
+                known.append(self._found(base, one, is_brief))
+                return known[-1]
+
+        # To stop early and alike on any ranks, the groups must wait for each other.
+        batch = case.team.groups if enough < np.inf else max(1, len(kinds))
+        for start in range(0, len(kinds), batch):
+            for one in _shared(case, kinds[start : start + batch], search):
+                survey = survey.plus([one])
+                self.earlier[one.kind] = one.values
+                if one.growth > enough:
+                    return survey
+        return survey
 
     def _found(self, base: BaseFlow, one: Opened, brief: bool) -> Found:
-        kind = one.family.kind
-        described = describe(base, one.spectrum, 1 if brief else self.listed)
+        kind, count = one.family.kind, min(1, len(one.spectrum.values)) if brief else self.listed
+        described = describe(base, one.spectrum, count)
         record = FamilyResult(kind.wavenumber, kind.parity, one.pencil.is_real, described.listing)
         return Found(record, described.warnings, one.case.checkpoint, one.case.topic, brief)
+
+
+def _shared[T, R](case: Case, tasks: Sequence[T], work: Callable[[Case, T], R]) -> list[R]:
+    """Each task's result, in order and on every rank. The team's groups share them out."""
+    if not tasks:
+        return []
+    with case.team.split(len(tasks)) as (part, parts, team):
+        own = replace(case, team=team)
+        results = [(n, work(own, tasks[n])) for n in range(part, len(tasks), parts)]
+        results = case.team.collect(results if team.index == 0 else [])
+    return [result for _, result in sorted(results, key=lambda pair: pair[0])]
 
 
 def _hints(kind: Kind, known: Sequence[Found]) -> list[complex]:
@@ -306,3 +535,20 @@ def _hints(kind: Kind, known: Sequence[Found]) -> list[complex]:
     akin = [one for one in known if one.kind.parity == kind.parity]
     akin.sort(key=lambda one: abs(one.kind.wavenumber - kind.wavenumber))
     return [*akin[0].values] if akin else []
+
+
+def _outgrown_by(one: Found, neighbours: Iterable[Found]) -> Found | None:
+    """A neighbour at which this family's first mode leads too, and grows faster."""
+    higher = [other for other in neighbours if other.growth > one.growth]
+    return next((other for other in higher if one.mode().resembles(other.mode())), None)
+
+
+def _distinct(modes: Sequence[Mode], known: Sequence[Kind]) -> list[Mode]:
+    """The fastest first, without those whose family is all but one before it, or a known one."""
+    chosen: list[Mode] = []
+    for mode in sorted(modes, key=lambda mode: -mode.value.real):
+        k, others = mode.kind.wavenumber, [*known, *(one.kind for one in chosen)]
+        gaps = [abs(one.wavenumber - k) for one in others if one.parity == mode.kind.parity]
+        if min(gaps, default=np.inf) > _SAME_WAVENUMBER * k:
+            chosen.append(mode)
+    return chosen

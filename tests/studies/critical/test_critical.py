@@ -149,7 +149,7 @@ def test_a_length_on_two_ranks(tmp_path, pitchfork):
 
 def test_a_killed_run_resumes_on_other_ranks(tmp_path, pitchfork):
     config = write_config(tmp_path, viscosity=1 / 100, spectrum={"count": 2}, **four_lids())
-    third = tmp_path / "out" / "checkpoint" / "flow-3" / "steady.h5"
+    third = tmp_path / "out" / "checkpoint" / "next-flow-3" / "steady.h5"
     killed(["-m", "stabcol.critical", config], third.exists, signal.SIGKILL)
     assert "1/ν = 100: steady state" not in run("critical", config, ranks=2).stderr
     found = load_result(tmp_path / "out").summary
