@@ -33,7 +33,7 @@ def _table_name(table: Path, info: SerializationInfo) -> str:
 
 
 def _flow_rate(value: Any, info: ValidationInfo) -> str:
-    """One number, which may be written in the parameters. Its text is kept, to follow them."""
+    """One number, which may be written in the parameters. It stays text, to follow them."""
     if isinstance(value, bool | list | dict):
         raise ValueError("expected one number, such as 4/3 or 2*Q.")
     number(str(value), info.context)

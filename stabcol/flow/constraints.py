@@ -39,6 +39,7 @@ class SharedRestriction:
 
     @property
     def T(self) -> Self:
+        """The transpose: from the free unknowns to all, or back."""
         return replace(self, extends=not self.extends)
 
     def __matmul__(self, columns: Array) -> Array:

@@ -17,7 +17,7 @@ from stabcol.flow.boundaries import (
 )
 from stabcol.flow.integrals import Integral, free_momenta
 from stabcol.flow.surface import surface
-from stabcol.job.findings import Findings, listed
+from stabcol.job.findings import Findings
 from stabcol.mesh.data import Boundary, Mesh
 from stabcol.mesh.survey import place
 
@@ -66,7 +66,7 @@ def momentum_findings(mesh: Mesh, conditions: NodeConditions, force: Array | Non
     if not (momenta := [one for one in conditions.integrals if one.jump is None]):
         return Findings()
     notes = [
-        f"No boundary resists {listed(list(dict.fromkeys(map(_motion, momenta))))}, so the fluid "
+        f"No boundary resists {' or '.join(dict.fromkeys(map(_motion, momenta)))}, so the fluid "
         "would keep any that it had. That mean motion is held at 0, in the steady flow and in its "
         "disturbances."
     ]

@@ -115,7 +115,7 @@ def _periodic_ends(mesh: Mesh, parts: Parts, chosen: Chosen) -> Symmetries:
         try:
             if partner != key and partner not in groups:
                 raise InputError(f"other conditions hold on all of '{partner[0]}'.")
-            pairs = paired_ends(mesh, one) if partner == key else [(one, groups.pop(partner))]
+            pairs = paired_ends(mesh, one) if partner == key else [(groups.pop(partner), one)]
             matches = [match_ends(mesh, *pair) for pair in pairs]
         except InputError as error:
             copy = "Periodic Curve" if mesh.dimension == 2 else "Periodic Surface"
