@@ -162,10 +162,6 @@ class Spectrum:
         )
 
     @property
-    def list_band(self) -> float:
-        return self.band
-
-    @property
     def is_cleared(self) -> bool:
         """Whether Re λ ≥ 0 holds no unknown eigenvalue, over the whole band."""
         return bool(self.complete_from <= 0)

@@ -19,6 +19,7 @@ class Steady:
     viscosity: float
     steady_residual: float
     scales: FlowScales
+    pressure_gradient: tuple[float, ...] | None = None  # the mean, where a flow rate is fixed
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,14 @@ def search_scope(summary: Summary) -> list[str]:
     """Sentences to follow the verdict, if less than the whole right half-plane was searched."""
     families = [one for case in summary.cases for one in case.families or [case]]
     limited = [one.listing.search for one in families if one.listing.search.is_limited]
-    return only_near(min(limited, key=lambda search: search.goal)) if limited else []
-
-
-def only_near(search: Search) -> list[str]:
+    if not limited:
+        return []
+    search = min(limited, key=lambda one: one.goal)
     if search.near is not None:
         return [
             f"Only the place near {_place(search.near)} was searched: to search everywhere, remove "
             "spectrum.near."
         ]
-    if not search.is_limited:
-        return []
     reach = f"Only frequencies up to {search.goal:.3g} were searched"
     if search.frequency_bound is None:
         return [f"{reach}, by an earlier release: to search them all, run the study again."]

@@ -1,7 +1,9 @@
-"""Files that commit 033a364 wrote, in format 1."""
+"""Files that the releases wrote: 033a364 in format 1, and 911c25c in format 2."""
 
 import json
+import shutil
 import tarfile
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -13,6 +15,8 @@ from stabcol.critical import critical
 from stabcol.records.codec import decode, encode
 from stabcol.records.summary import Summary
 from stabcol.report.writer import write_report
+from stabcol.spectrum import spectrum
+from stabcol.store.files import load_arrays, save_arrays
 from stabcol.transient import transient
 from tests.parallel.test_mpi import assert_same_results
 from tests.support import ROOT, read_csv
@@ -20,9 +24,19 @@ from tests.support import ROOT, read_csv
 STUDIES = ("spectrum", "critical", "collocate", "transient", "nonmodal")
 
 
+FINISHED = [(1, name) for name in STUDIES]
+FINISHED += [(2, name) for name in (*STUDIES, "spectrum-waves", "collocate-parameters")]
+each_format = pytest.mark.parametrize("version", [1, 2])
+
+
 @pytest.fixture
-def samples(tmp_path, monkeypatch):
-    with tarfile.open(ROOT / "tests" / "data" / "format-1.tar.xz") as archive:
+def version():
+    return 2
+
+
+@pytest.fixture
+def samples(tmp_path, monkeypatch, version):
+    with tarfile.open(ROOT / "tests" / "data" / f"format-{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
     return tmp_path
@@ -36,13 +50,14 @@ def holds(whole, part):
     return whole == part
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_finished_results_open_whole_and_redraw(samples, name):
+@pytest.mark.parametrize(("version", "name"), FINISHED)
+def test_finished_results_open_whole_and_redraw(samples, version, name):
     result = stabcol.load_result(name)
     content = dict(result.summary)
-    assert content.pop("format") == 1
+    assert content.pop("format") == version
     assert holds(encode(decode(Summary, content)), content)
     assert "1/ν = " in str(result)
+    assert "were searched, by an earlier release" in str(result)
     assert not [text for text in write_report(samples / name) if "could not be drawn" in text]
     assert (samples / name / "report.html").read_text().count("<img") >= 3
 
@@ -62,10 +77,20 @@ def stamps(folder, *patterns):
     return {path: path.stat().st_mtime_ns for path in paths}
 
 
-def test_a_killed_collocation_resumes_with_no_work_redone(samples):
+def assert_whole(result):
+    for case in result.summary["cases"]:
+        for one in (case, *case["families"]):
+            assert one["search"]["goal"] == one["search"]["frequency_bound"]
+    assert "Only frequencies" not in str(result)
+
+
+@each_format
+def test_a_killed_collocation_resumes_with_only_its_search_redone(samples):
     folder = samples / "killed-collocate"
     before = stamps(folder, "checkpoint/case-1/*.h5", "checkpoint/case-1/nodes/*")
+    del before[folder / "checkpoint/case-1/spectrum.h5"]
     result = collocate("killed-collocate.yaml")
+    assert_whole(result)
     assert {path: path.stat().st_mtime_ns for path in before} == before
     lines = [line for path in folder.rglob("*.jsonl") for line in path.read_text().splitlines()]
     labels = [json.loads(line)["label"] for line in lines]
@@ -73,6 +98,7 @@ def test_a_killed_collocation_resumes_with_no_work_redone(samples):
     assert_same_results(result, stabcol.load_result("collocate"))
 
 
+@pytest.mark.parametrize("version", [1])
 def test_critical_goes_on_from_the_last_stored_search(samples):
     before = stabcol.load_result("critical").summary
     after = critical(stabcol.load_config("critical.yaml", ["mesh_error=false"])).summary
@@ -80,13 +106,56 @@ def test_critical_goes_on_from_the_last_stored_search(samples):
     assert after["critical_viscosity"] == pytest.approx(before["critical_viscosity"], rel=2e-6)
 
 
-def test_a_killed_transient_resumes_with_no_work_redone(samples, capsys):
+def test_a_killed_critical_search_resumes(samples):
+    before = stamps(samples / "killed-critical", "checkpoint/flow-1/steady.h5")
+    result = critical(stabcol.load_config("killed-critical.yaml", ["mesh_error=false"]))
+    assert_whole(result)
+    assert {path: path.stat().st_mtime_ns for path in before} == before
+    expected = stabcol.load_result("critical").summary["critical_viscosity"]
+    assert result.summary["critical_viscosity"] == pytest.approx(expected, rel=2e-6)
+
+
+def test_a_killed_sweep_resumes(samples):
+    result = spectrum(stabcol.load_config("killed-spectrum-waves.yaml", ["mesh_error=false"]))
+    assert_whole(result)
+    # The peak over wavenumbers is flat, so another release may stop a little to its side.
+    expected = stabcol.load_result("spectrum-waves").eigenvalues()[0]
+    assert result.eigenvalues()[0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_finished_study_of_parameters_searches_its_points_again(samples):
+    folder = samples / "collocate-parameters"
+    before = stamps(folder / "checkpoint/case-1", "flows/*", "branches-1/*/*")
+    assert_whole(collocate(stabcol.load_config("collocate-parameters.yaml", ["mesh_error=false"])))
+    assert {path: path.stat().st_mtime_ns for path in before} == before
+    searches = list(folder.glob("checkpoint/case-1/surveys/*/spectrum.h5"))
+    assert len(searches) >= 2
+    assert all("frequency_bound" in load_arrays(path) for path in searches)
+
+
+def test_work_built_on_a_wrong_leader_is_set_aside(samples, capsys):
+    """As if the band had missed the first eigenvalue."""
+    checkpoint = samples / "collocate" / "checkpoint" / "case-1"
+    expected, arrays = stabcol.load_result("collocate"), load_arrays(checkpoint / "spectrum.h5")
+    shutil.copytree("collocate", "expected")
+    for name in ("values", "modes", "pressures", "residuals", "complete_to"):
+        arrays[name] = arrays[name][1:]
+    save_arrays(checkpoint / "spectrum.h5", arrays)
+    steady, nodes = stamps(checkpoint, "steady.h5"), stamps(checkpoint, "nodes/*")
+    result = collocate(stabcol.load_config("collocate.yaml", ["mesh_error=false"]))
+    assert "from a limited band, were not the rightmost" in capsys.readouterr().err
+    assert stamps(checkpoint, "steady.h5") == steady
+    assert not any(path.exists() for path in nodes)
+    assert list(samples.glob("collocate/earlier/*/checkpoint/case-1/nodes/*"))
+    assert_same_results(result, replace(expected, folder=samples / "expected"))
+
+
+@each_format
+def test_a_killed_transient_resumes_with_only_its_search_redone(samples, capsys):
     folder = samples / "killed-transient"
-    kept = [
-        f"checkpoint/case-1/{name}.h5" for name in ("steady", "spectrum", "run-shared", "run-none")
-    ]
-    before = stamps(folder, *kept)
-    transient("killed-transient.yaml")
+    names = ("steady", "run-shared", "run-none")
+    before = stamps(folder, *(f"checkpoint/case-1/{name}.h5" for name in names))
+    assert_whole(transient("killed-transient.yaml"))
     assert "lively, resumed at step" in capsys.readouterr().err
     assert {path: path.stat().st_mtime_ns for path in before} == before
     found, expected = (

@@ -23,9 +23,7 @@ from stabcol.parallel.linalg import Operator, destroying, local_rows, norms, tot
 _SWEEPS = 4  # of the power method, whose iterates weight the row sums
 _MASS_MISS_PROBABILITY = 1e-9
 _MOST_LANCZOS_STEPS = 2000
-_LEAST = (
-    1e-3  # times the rate: at rest both bounds are zero, and the region needs a size
-)
+_LEAST = 1e-3  # times the rate: at rest both bounds are zero, and the region needs a size
 
 
 @dataclass(frozen=True)
@@ -108,6 +106,4 @@ def mass_floor(pencil: Pencil) -> float:
         if len(shown) and shown[0] > 0.7 * trials[0]:
             return float(shown[0])
         vector, previous = image / beta, vector
-    raise SolverError(
-        "The mass matrix is all but singular. Repair the mesh's worst cells."
-    )
+    raise SolverError("The mass matrix is all but singular. Repair the mesh's worst cells.")

@@ -83,6 +83,11 @@ class Boxes:
         ordered = self[np.argsort(self.starts.real, kind="stable")]
         return ordered[np.unique(ordered.starts.imag, return_index=True)[1]]
 
+    def thinned(self) -> "Boxes":
+        """Some two dozen of the leftmost, spread over the frequencies: enough for a forecast."""
+        rows = self.leftmost()
+        return rows[np.unique(np.linspace(0, len(rows) - 1, 24).round().astype(int))]
+
     def left_by(self, evidence: Evidence, *, copies: bool = False) -> "Boxes":
         """Those that may still hold an unknown eigenvalue, or with `copies` a known one again."""
         if not len(self):

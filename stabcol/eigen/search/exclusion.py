@@ -90,12 +90,13 @@ class Evidence:
 
     def steps_to_exclude(self, points: Array) -> Array:
         """How many steps each λ took, or by the sum's latest growth will take. For planning."""
-        images, hessenberg = 1 / (self.pole - points + 1e-14j * self.rate), self.hessenberg
+        images = 1 / (self.pole - points + 1e-14j * self.rate)
+        columns = np.array(self.hessenberg.T, dtype=complex, order="C")
         values = np.ones((self.steps + 1, len(points)), dtype=complex)  # pⱼ(θ), by the recurrence
         with np.errstate(all="ignore"):
             for j in range(self.steps):
-                rest = images * values[j] - hessenberg[: j + 1, j] @ values[: j + 1]
-                values[j + 1] = rest / (hessenberg[j + 1, j].real + _TINY)
+                rest = images * values[j] - columns[j, : j + 1] @ values[: j + 1]
+                values[j + 1] = rest * (1 / (columns[j, j + 1].real + _TINY))
             levels = np.log(np.cumsum(np.fmin(np.abs(values) ** 2, _HUGE), axis=0))
         recent, needed = max(1, self.steps // 4), self.threshold
         # Growth starts late where the flow must first carry a transient away, so expect some.
@@ -123,4 +124,4 @@ def _least_log_product(roots: Array, spared: Array, gaps: Array, radii: Array) -
         slopes = np.abs(np.einsum("ij,ij->i", offsets, shares**2))
         regained = np.where(scales > 0, radii * (shares.sum(axis=1) - slopes), 0)
         least = np.log(np.fmax(distances, floors)).sum(axis=1) + regained
-    return np.nan_to_num(least, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+    return np.where(np.isfinite(least), least, -np.inf)

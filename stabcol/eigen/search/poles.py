@@ -104,9 +104,8 @@ def hunts(state: SearchState, only_real: bool) -> list[Band]:
     known = np.abs(values[:, None] - state.values).min(axis=1, initial=np.inf)
     # A value is stale if a pole has been much nearer to it than the one that saw it.
     fresh = np.abs(values[:, None] - poles).min(axis=1) > distances / 4
-    usable = fresh & (
-        known > 10 * np.maximum(residuals, 1e-6) * distances * (residuals < PROMISING)
-    )
+    errors = np.where(residuals < PROMISING, np.maximum(residuals, 1e-6), 0) * distances
+    usable = fresh & (known > 10 * errors)
     usable &= (values.imag >= 0) | (not goal.is_real)
     if not state.is_short:
         usable &= (residuals < PROMISING) & (values.real > max(state.last, goal.floor))

@@ -52,10 +52,11 @@ class Pole:
 
     def _extended(self, arnoldi: Arnoldi, is_done: Callable[[Evidence], bool]) -> Evidence:
         comm = self.pencil.comm
-        # On a small mesh, judging a run costs as much as many steps.
-        least = 3 if self.pencil.size > 10_000 else 8
         while True:
-            evidence = arnoldi.extend(max(least, arnoldi.steps // 16) if arnoldi.steps else 9)
+            # Judging costs about this many steps. The interval balances that against overshooting.
+            cost = (10_000 + 2 * arnoldi.steps**2) / self.pencil.size
+            interval = np.clip(np.sqrt(cost * arnoldi.steps), 2, 4 + arnoldi.steps / 4)
+            evidence = arnoldi.extend(int(interval) if arnoldi.steps else 12)
             done = comm.bcast(is_done(evidence) if comm.rank == 0 else None)
             if done or arnoldi.exhausted or arnoldi.steps >= arnoldi.most:
                 return evidence
@@ -209,7 +210,7 @@ class _Judge:
         band, most = self._task.band, self._task.most
         if not band.is_far or evidence.steps < band.expected:
             return False
-        own = own.leftmost()
+        own = own.thinned()
         steps = evidence.steps_to_exclude(own.points)
         outer = steps[own.beyond(4 * band.ahead)]
         return bool(steps.max() > most and (not len(outer) or outer.max() > most))
@@ -218,7 +219,7 @@ class _Judge:
         """Whether there are boxes, and this run will soon clear them."""
         if not len(boxes):
             return False
-        steps = evidence.steps_to_exclude(boxes.leftmost().points).max()
+        steps = evidence.steps_to_exclude(boxes.thinned().points).max()
         return steps <= min(evidence.steps + self._task.patience, 1.3 * self._task.most)
 
     def _is_worth_ranking(self, state: SearchState, evidence: Evidence) -> bool:

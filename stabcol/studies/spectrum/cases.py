@@ -1,7 +1,4 @@
-"""The steady flow at one viscosity, stored once it is found.
-
-Running a study's cases, one per viscosity, on the groups.
-"""
+"""A study's cases, one per viscosity: each one's steady flow and result, stored once found."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -11,6 +8,7 @@ from typing import Any
 from stabcol.core.arrays import Array
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
+from stabcol.flow.integrals import mean_pressure_gradient
 from stabcol.flow.model import Flow
 from stabcol.flow.scales import Scales, flow_scales
 from stabcol.flow.steady import steady_state
@@ -23,15 +21,19 @@ from stabcol.store.files import read_record, write_json
 
 @dataclass(frozen=True)
 class BaseFlow:
+    """The steady flow about which a case is linearised."""
+
     viscosity: float
     velocity: Array  # this rank's share
     fields: dict[str, Array]  # velocity and pressure at all nodes
     residual: float
     scales: Scales
+    pressure_gradient: tuple[float, ...] | None = None  # the mean, where a flow rate is fixed
 
     @property
     def record(self) -> Steady:
-        return Steady(self.viscosity, self.residual, FlowScales(**vars(self.scales)))
+        scales = FlowScales(**vars(self.scales))
+        return Steady(self.viscosity, self.residual, scales, self.pressure_gradient)
 
     def pencil(self, family: Family) -> AbstractContextManager[Pencil]:
         return family.pencil(self.velocity, self.viscosity, self.scales.rate)
@@ -55,7 +57,8 @@ def base_flow(case: Case, flow: Flow, previous: BaseFlow | None = None) -> BaseF
         residual = float(arrays.pop("residual"))
         velocity = flow.spaces.vector(arrays["velocity"])
         scales = flow_scales(flow, velocity, case.viscosity)
-    return BaseFlow(case.viscosity, velocity, arrays, residual, scales)
+    gradient = mean_pressure_gradient(flow.conditions.integrals, arrays["pressure"])
+    return BaseFlow(case.viscosity, velocity, arrays, residual, scales, gradient)
 
 
 def run_cases(job: Job, study: Callable[[Case, BaseFlow], CaseResult]) -> None:
@@ -72,5 +75,5 @@ def run_cases(job: Job, study: Callable[[Case, BaseFlow], CaseResult]) -> None:
 
 
 def stored_result(case: Case) -> CaseResult:
-    """Serial."""
+    """What `run_cases` has stored for this case. Serial."""
     return read_record(case.checkpoint / "summary.json", CaseResult)

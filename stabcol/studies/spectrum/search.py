@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from stabcol.eigen.search.targeted import near
 from stabcol.families.family import Family
 from stabcol.job.case import Case
 from stabcol.job.problem import Problem
+from stabcol.parallel.groups import on_root
 from stabcol.records.spectrum import Listing, Search
 from stabcol.records.summary import CaseResult
 from stabcol.studies.spectrum.cases import BaseFlow
+from stabcol.studies.spectrum.earlier import limited_values, reconciled
 
 RESIDUAL = 1e-8
 
@@ -66,7 +69,7 @@ def find_spectrum(
             pencil,
             wanted.count,
             band=wanted.band,
-            hints=hints,
+            hints=hints if limited is None else limited,
             floor=floor,
             effort=wanted.effort,
             team=case.team,
@@ -74,13 +77,17 @@ def find_spectrum(
             announce=case.say,
             **common,
         )
-        return _stored(case, family, found)
+        arrays = _stored(case, family, found)
+        if limited is not None and case.writes:
+            return reconciled(case, arrays, wanted.count, pencil.rate)
+        return arrays
 
     with case.progress.stage("spectrum"):
+        limited = on_root(case.team.comm, partial(limited_values, case))
         arrays = case.stored("spectrum", search, shared=wanted.near is None)
-        arrays.pop("list_band", None)  # Formats 1 and 2 have it.
+        arrays.pop("list_band", None)  # Format 2 has it.
         found = Spectrum(**arrays)
-        if found.proven[:1].any():  # Older checkpoints say no more than this.
+        if found.proven[:1].any():  # An earlier search's value may differ in rounding.
             found = replace(found, complete_from=min(found.complete_from, found.values[0].real))
         converged = int(np.argmin(np.r_[found.residuals < RESIDUAL, False]))
         return replace(found, **_blocks(found, family.spaces.vectors)).first(converged)
