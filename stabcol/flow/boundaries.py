@@ -186,7 +186,7 @@ def _flow_rates(mesh: Mesh, parts: Parts, symmetries: Symmetries) -> tuple[Integ
             continue
         key, own = f"boundaries.{part.name}.flow_rate", facet_keys(part.facets)
         holds = np.isin([[facet_keys(end)[0] for end in ends] for ends in symmetries.ends], own)
-        pair, *others = np.flatnonzero(holds.any(axis=1))
+        pair, *others = np.flatnonzero(holds.any(axis=1)).tolist()
         if others:
             raise InputError(
                 f"{key}: the group holds {len(others) + 1} pairs of ends, so the flow rate has no "

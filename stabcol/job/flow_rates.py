@@ -70,8 +70,10 @@ def momentum_findings(mesh: Mesh, conditions: NodeConditions, force: Array | Non
         "would keep any that it had. That mean motion is held at 0, in the steady flow and in its "
         "disturbances."
     ]
-    for one in momenta if force is not None and force.any() else ():
-        whole = np.linalg.norm(one.weights, axis=1) @ np.linalg.norm(force, axis=1)
+    if force is None or not force.any():
+        return Findings(notes=tuple(notes))
+    for one in momenta:
+        whole = np.vdot(np.linalg.norm(one.weights, axis=1), np.linalg.norm(force, axis=1))
         share = abs(np.vdot(one.weights, force)) / whole
         if share > FLUX_IMBALANCE:
             hold = "" if one.turns else ", give the periodic ends a flow_rate"
