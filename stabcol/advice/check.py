@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from stabcol.config import Config
-from stabcol.config.spectrum import WavenumberRange
+from stabcol.config.spectrum import ALL, WavenumberRange
 from stabcol.core.arrays import Array
 from stabcol.core.progress import Progress
 from stabcol.families.kinds import parities
@@ -95,12 +95,15 @@ def _symmetries(problem: Problem) -> list[str]:
 def _families(config: Config, problem: Problem) -> list[str]:
     ks, count = config.wavenumbers, len(parities(problem.conditions.symmetries.mirrors))
     each = f", in each of {count} parities" if count > 1 else ""
+    letter = "m" if problem.mesh.axisymmetric else "k"
+    if ks == ALL:
+        return [f"families: every {letter} that could grow{each}; the flow's energy sets the bound"]
     if isinstance(ks, WavenumberRange):
         span = f"k from {ks.first:g} to {ks.last:g}{each}"
-        return [f"families: {count * ks.points} at first, and more on each hump; {span}"]
+        return [f"families: {count * ks.points} at first, and more at each peak; {span}"]
     if problem.mesh.dimension == 3:
         return [f"families: {count} parities"] if count > 1 else []
-    numbers = f"{'m' if problem.mesh.axisymmetric else 'k'} = {listed([f'{k:g}' for k in ks])}"
+    numbers = f"{letter} = {listed([f'{k:g}' for k in ks])}"
     flat = "" if problem.mesh.axisymmetric or any(ks) else ". Spanwise waves are not searched"
     return [f"families: {count * len(ks)}; {numbers}{each}{flat}"]
 

@@ -6,6 +6,7 @@ ranks on a host together, and kill the job that passes it. `ulimit -v` and `ulim
 """
 
 import ctypes
+import gc
 import os
 import resource
 from collections.abc import Iterator
@@ -57,6 +58,7 @@ def spare() -> float:
 
 def release() -> None:
     """Hand freed pages back to the system, which glibc does not do for holes in its heap."""
+    gc.collect()  # DOLFINx's meshes and spaces refer to each other.
     with suppress(AttributeError):  # Other C libraries have no such call.
         ctypes.CDLL(None).malloc_trim(0)
 

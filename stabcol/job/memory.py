@@ -42,7 +42,8 @@ _SUPERLU_BYTES = 19  # per complex entry, on the scale of MUMPS's count
 _FIELD_BYTES = 400  # per unknown: every rank holds the whole mesh and a few fields
 _MODE_BYTES = 60  # per unknown and listed eigenvalue: the mode, its adjoint and their copies
 _MATRIX_BYTES = 30  # per nonzero of the Jacobian: the flow's matrices, and a pencil's
-_WORK_BYTES = 2000  # per unknown: the blocks of vectors that act on cached factors
+_WORK_BYTES = 1000  # per unknown: the blocks of vectors that act on cached factors
+_USUAL_MODES = 20  # of the random field, unless the config gives their number
 _SHORT_BASIS = 100  # vectors, with which a search still gets on
 _REPORT_BYTES = 450e6  # Matplotlib, and PyVista in a process of its own
 _PICTURE_BYTES = 1500  # per node
@@ -102,6 +103,11 @@ class Size:
     def matrices(self) -> float:
         return _MATRIX_BYTES * self._nonzeros
 
+    @property
+    def scalar_matrix(self) -> float:
+        """One that acts on each component alike, as a perturbation does."""
+        return 12 * self._nonzeros / self.per_node**2
+
     def factors(self, ranks: int, *, is_complex: bool) -> float:
         """While they are made. MUMPS is real here, so a complex matrix has twice the order."""
         real = MUMPS_BYTES * self.entries + 36 * self._nonzeros
@@ -130,11 +136,13 @@ class Forecast:
     ranks: int
     count: int
     oscillating: bool  # whether a mode that leads does
+    operators: int = _USUAL_MODES  # one for each mode of the random field
 
     @classmethod
     def of(cls, config: Config, mesh: Mesh, ranks: int, *, oscillating: bool) -> Self:
         size = Size.of(mesh, config.spectrum.has_waves)
-        return cls(size, ranks, config.spectrum.count, oscillating)
+        operators = config.perturbation.modes or _USUAL_MODES
+        return cls(size, ranks, config.spectrum.count, oscillating, operators)
 
     def _per_rank(self, size: Size, shared: float) -> float:
         whole = _FIELD_BYTES + _MODE_BYTES * self.count
@@ -149,7 +157,8 @@ class Forecast:
         """Adjoints, derivatives and perturbations hold the first mode's factors, and one more."""
         size = self.size
         factors = size.factors(self.ranks, is_complex=self.oscillating or size.dimension == 2)
-        return self._per_rank(size, sets * factors + _WORK_BYTES * size.unknowns)
+        work = _WORK_BYTES * size.unknowns + self.operators * size.scalar_matrix
+        return self._per_rank(size, sets * factors + work)
 
     def estimate(self) -> float:
         """On the split mesh: the steady flow's factors, and those at the first eigenvalue."""

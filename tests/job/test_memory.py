@@ -15,6 +15,7 @@ from stabcol.config import load_config
 from stabcol.core import memory
 from stabcol.core.errors import InputError
 from stabcol.eigen.clusters import Resolvents
+from stabcol.eigen.search.rightmost import rightmost
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.spaces import count_unknowns
 from stabcol.job import memory as resources
@@ -131,6 +132,16 @@ def test_a_basis_is_shortened_only_where_memory_is_short():
     assert affordable_rows(MPI.COMM_SELF, row[:1000], 200) == 200
     with memory.limited_to(memory.in_use() + 100 * row.nbytes):
         assert 50 < affordable_rows(MPI.COMM_SELF, row, 200) < 100
+
+
+def test_short_bases_find_the_same_eigenvalues():
+    pencil = benchmark("obstacle").pencil
+    usual = rightmost(pencil, 2, repeated=False)
+    with memory.limited_to(0):
+        short = rightmost(pencil, 2, repeated=False)
+    assert short.is_cleared
+    assert short.factorisations > usual.factorisations
+    np.testing.assert_allclose(short.values[:2], usual.values[:2], rtol=1e-8)
 
 
 def test_cached_factors_make_room_and_give_the_same_answers():
