@@ -7,37 +7,39 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "stabcol"
 FACE = "__init__ __main__ cli collocate spectrum critical transient nonmodal"
-NUMERICS = "parallel mesh flow continuation perturbation eigen families surrogate stepping"
+NUMERICS = "parallel mesh physics flow continuation perturbation eigen families surrogate stepping"
 STUDY = f"config {NUMERICS} records store job studies.spectrum"
 # What each room may import, besides itself and core.
 MAY_TOUCH = {
     "core": "",
     "parallel": "",
-    "config": "",
+    "physics": "",
+    "config": "physics",
     "mesh": "",
-    "flow": "parallel mesh",
+    "flow": "parallel mesh physics",
     "continuation": "parallel flow",
     "eigen": "parallel flow",
-    "families": "parallel mesh flow eigen",
-    "perturbation": "parallel mesh flow families",
+    "families": "parallel mesh physics flow eigen",
+    "perturbation": "parallel mesh physics flow families",
     "surrogate": "",
     "stepping": "parallel flow eigen",
     "records": "",
     "store": "mesh surrogate records",
     "report": "surrogate records store",
-    "job": "config parallel mesh flow families perturbation records store report",
+    "job": "config parallel mesh physics flow families perturbation records store report",
     "studies": "",
     "studies.spectrum": STUDY,
     "studies.mesh_error": STUDY,
-    "studies.critical": f"{STUDY} studies.mesh_error",
+    "studies.open_boundaries": f"{STUDY} studies.mesh_error",
+    "studies.critical": f"{STUDY} studies.mesh_error studies.open_boundaries",
     "studies.collocate": STUDY,
-    "studies.parameters": f"{STUDY} studies.collocate",
+    "studies.parameters": f"{STUDY} studies.collocate studies.open_boundaries",
     "studies.transient": f"{STUDY} studies.collocate",
     "studies.nonmodal": f"{STUDY} studies.collocate",
     "advice": f"{STUDY} studies.collocate studies.parameters studies.transient",
 }
 SOLVERS = {"mpi4py", "petsc4py", "slepc4py", "dolfinx"}
-WITHOUT_SOLVERS = ("core", "config", "mesh", "surrogate", "records", "store", "report")
+WITHOUT_SOLVERS = ("core", "physics", "config", "mesh", "surrogate", "records", "store", "report")
 
 
 def imports(path):
