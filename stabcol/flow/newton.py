@@ -68,7 +68,7 @@ class Newton:
         flow, linear, lift = self.flow, self.linear, self.flow.boundary_velocity
         linear.factorise_stokes()
         force = flow.load - self.viscosity * flow.laplacian(lift)
-        return linear.roughly(linear.pack(force, -flow.divergence(lift)))
+        return linear.roughly(linear.pack(force, -flow.continuity(lift)))
 
     def solve(self, guess: Array, stage: Stage) -> Array | None:
         self._stage, self.best = stage, (np.inf, guess)
@@ -86,7 +86,7 @@ class Newton:
         terms = np.array(
             [self.viscosity * flow.laplacian(u), convection, flow.gradient(p), -flow.load]
         )
-        defect = linear.pack(terms.sum(axis=0), flow.divergence(u)) - stage.excess
+        defect = linear.pack(terms.sum(axis=0), flow.continuity(u)) - stage.excess
         if linear.border:
             self.force = -linear.dot(linear.border.force, defect)
             defect = linear.unforced(defect)

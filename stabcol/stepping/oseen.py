@@ -78,14 +78,16 @@ class OseenSolver:
         wind: Array,
         velocity: Array,
         force: Array,
+        values: Array,
         guess: Array,
         accuracy: Accuracy,
     ) -> tuple[Array, Array]:
-        """The rate d and the pressure, for f = force − (νA + C(w)) u and B d = −B u/Δt.
+        """The rate d and the pressure, for f = force − (νA + C(w)) u and B (u + Δt d) = values.
 
         `guess` carries d's boundary values.
         """
         flow, scale = self.flow, self._scale(dt)
+        missed = flow.divergence(velocity) - values
         flow.convection(wind, self._convection)
         matrix = combine([flow.laplacian, self._convection], [self.viscosity, 1])
 
@@ -93,7 +95,7 @@ class OseenSolver:
             """The preconditioned residual, velocity and pressure in one array."""
             ahead = dt * d if homogeneous else velocity + dt * d
             residual = (0 if homogeneous else force) - 2 * flow.mass(d) - matrix(ahead)
-            divergence = flow.divergence(d) + (0 if homogeneous else flow.divergence(velocity) / dt)
+            divergence = flow.divergence(d) + (0 if homogeneous else missed / dt)
             return np.concatenate(self.factors.solve_with_pressure(residual / scale, -divergence))
 
         with destroying(matrix):

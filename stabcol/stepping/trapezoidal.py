@@ -48,6 +48,8 @@ class Forcing:
     boundary: Callable[[float], Array]
     boundary_rate: Callable[[float], Array]
     load: Callable[[float], Array]
+    share: Callable[[float], float] = lambda _: 1.0  # of the flow's fixed flow rates
+    share_rate: float = 0.0  # its derivative at t = 0
 
     @classmethod
     def ramped(cls, flow: Flow, rate: float) -> "Forcing":
@@ -56,6 +58,8 @@ class Forcing:
             lambda t: -np.expm1(-rate * t) * flow.boundary_velocity,
             lambda t: rate * np.exp(-rate * t) * flow.boundary_velocity,
             lambda t: -np.expm1(-rate * t) * flow.load,
+            lambda t: -np.expm1(-rate * t),
+            rate,
         )
 
     @classmethod
@@ -105,7 +109,8 @@ def initial_state(
         force = forcing.load(0) - viscosity * flow.laplacian(velocity) - convection(velocity)
         solver.factorise([(1, flow.mass)])
         inside, pressure = solver.solve_with_pressure(
-            force - flow.mass(lift), -flow.divergence(lift)
+            force - flow.mass(lift),
+            forcing.share_rate * flow.constraint_values - flow.divergence(lift),
         )
     acceleration = lift + inside
     return State(0, 0.0, dt, dt, velocity, velocity, acceleration, acceleration, pressure)
@@ -174,11 +179,12 @@ class Rule:
         d = (self.forcing.boundary(time) - (u - free_part(u))) / dt
         d += free_part(predictor) if predicts else 0
         force = flow.mass(state.acceleration) + self.forcing.load(time)
+        values = self.forcing.share(time) * flow.constraint_values
         wind = u + dt / state.last_dt * (u - state.last_velocity)
         for _ in range(self.settings.picard + 1):
             if not np.isfinite(flow.norm(wind)):
                 return np.full_like(u, np.nan), state.pressure
-            d, pressure = self.solver.solve(dt, wind, u, force, d, accuracy)
+            d, pressure = self.solver.solve(dt, wind, u, force, values, d, accuracy)
             wind = u + dt * d
         self.solver.end_step()
         return d, pressure

@@ -10,6 +10,7 @@ import numpy as np
 from stabcol.core.arrays import Array
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
+from stabcol.flow.constraints import pressure_count
 from stabcol.flow.spaces import Spaces
 from stabcol.mesh.refinement import Refinement
 from stabcol.parallel.linalg import apply_matrix, by_parts, destroying, total
@@ -69,11 +70,15 @@ def _surplus(split: Refinement, spaces: Spaces, velocity: Array) -> Array:
 def _pressure_surplus(split: Refinement, spaces: Spaces, pressure: Array) -> Array:
     """Less its interpolant or, if it is discontinuous, its best fit in each parent."""
     cell, coarse = split.coarse.reference, split.coarse
+    size = pressure_count(spaces)  # A fixed integral's multiplier is the same on both meshes.
+    surplus, pressure = np.zeros_like(pressure), pressure[:size]
     if cell.is_simplex:
         field = np.zeros(len(coarse.points), dtype=pressure.dtype)
         field[spaces.pressure_vertices] = pressure
         field = total(spaces.comm, field)
-        return (field - split.at_vertices(field[: len(coarse.vertices)]))[spaces.pressure_vertices]
+        field -= split.at_vertices(field[: len(coarse.vertices)])
+        surplus[:size] = field[spaces.pressure_vertices]
+        return surplus
     element, dofs = spaces.pressure.element.basix_element, spaces.pressure.dofmap.list
     cells = spaces.domain.topology.original_cell_index
     whole = np.zeros((len(split.parents), element.dim), dtype=pressure.dtype)
@@ -86,7 +91,6 @@ def _pressure_surplus(split: Refinement, spaces: Spaces, pressure: Array) -> Arr
 
     values = np.kron(np.eye(len(origins)), element.tabulate(0, cell.nodes)[0, :, :, 0])
     fit = linear(np.asarray(element.points)) @ np.linalg.pinv(linear(cell.nodes)) @ values
-    surplus = np.empty_like(pressure)
     surplus[dofs] = (whole - whole @ fit.T).reshape(-1, element.dim)[cells]
     return surplus
 
@@ -94,6 +98,7 @@ def _pressure_surplus(split: Refinement, spaces: Spaces, pressure: Array) -> Arr
 def _by_cell(split: Refinement, spaces: Spaces, by_velocity: Array, by_pressure: Array) -> Array:
     """Sums over the first mesh's cells. Those that meet at a node share it equally."""
     cells, count = split.fine.cells, len(split.fine.points)
+    by_pressure = by_pressure[: pressure_count(spaces)]
     if split.fine.reference.is_simplex:
         places = spaces.pressure_vertices
     else:

@@ -93,7 +93,7 @@ def _settle(
     defect, lengths = momentum(flow, viscosity), list[float]()
     while len(lengths) < 2 or lengths[-1] < _CONTRACTION * lengths[-2]:
         step, pressure = factors.solver.solve_with_pressure(
-            -defect(velocity), -flow.divergence(velocity)
+            -defect(velocity), -flow.continuity(velocity)
         )
         velocity = velocity + step
         lengths.append(flow.norm(step))

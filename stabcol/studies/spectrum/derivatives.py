@@ -24,6 +24,7 @@ from stabcol.eigen.clusters import Branches
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
 from stabcol.families.gradient import flow_gradient
+from stabcol.flow.constraints import pressure_count
 from stabcol.flow.model import Flow
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.spaces import Spaces, assign
@@ -117,26 +118,28 @@ class SteadyTerms:
             defect = viscosity * flow.laplacian(u) + convection(u) - flow.load
         defect += flow.gradient(_owned(spaces, self.pressure))
         adjoint = flow.constraints.free_part(spaces.vector(self.adjoint))
-        leak = _owned(spaces, self.multiplier) @ flow.divergence(u)
+        leak = _owned(spaces, self.multiplier) @ flow.continuity(u)
         return -complex(total(flow.comm, adjoint @ defect + leak))
 
 
 def _by_cell(spaces: Spaces, pressure: Array) -> Array:
-    """(cell, coefficient) on the whole mesh, which no partition changes."""
+    """Each cell's coefficients and then any multipliers, in an order that no partition changes."""
     if np.iscomplexobj(pressure):
         return _by_cell(spaces, pressure.real) + 1j * _by_cell(spaces, pressure.imag)
     function, numbers = fem.Function(spaces.pressure), spaces.pressure.dofmap.list
+    pressure, multipliers = np.split(pressure, [pressure_count(spaces)])
     assign(function, pressure)
     whole = np.zeros((len(spaces.mesh.cells), numbers.shape[1]))
     whole[spaces.domain.topology.original_cell_index] = function.x.array[numbers]
-    return total(spaces.comm, whole)
+    return np.concatenate([total(spaces.comm, whole).ravel(), *spaces.comm.allgather(multipliers)])
 
 
 def _owned(spaces: Spaces, by_cell: Array) -> Array:
-    dofmap = spaces.pressure.dofmap
+    dofmap, comm, cells = spaces.pressure.dofmap, spaces.comm, len(spaces.mesh.cells)
+    by_cell, multipliers = np.split(by_cell, [cells * dofmap.list.shape[1]])
     local = np.zeros(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, by_cell.dtype)
-    local[dofmap.list] = by_cell[spaces.domain.topology.original_cell_index]
-    return local[: dofmap.index_map.size_local]
+    local[dofmap.list] = by_cell.reshape(cells, -1)[spaces.domain.topology.original_cell_index]
+    return np.r_[local[: pressure_count(spaces)], multipliers if comm.rank == comm.size - 1 else []]
 
 
 @dataclass(frozen=True)
