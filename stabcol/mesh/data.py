@@ -15,7 +15,7 @@ from stabcol.core.arrays import Array
 from stabcol.mesh.reference import ReferenceCell, reference_cell
 
 UNNAMED = "unnamed"  # the part of the boundary that is in no group
-_BATCH = 50_000  # cells
+_BATCH = 2000  # cells, few enough to stay in the cache
 
 # What OpenFOAM's and Fluent's files say that a boundary is. A wall may move, and an inlet is one
 # with a given velocity or flow rate.
@@ -48,7 +48,7 @@ class Mesh:
     inner: tuple[Boundary, ...] = ()  # named facets inside the fluid, listed from both cells
     notes: tuple[str, ...] = ()  # what the reader did or left out, for the user
     warnings: tuple[str, ...] = ()  # what in the file may make the verdict wrong
-    scale: float = 1.0  # the Mesh.ScalingFactor that a .geo file's lengths were multiplied by
+    scale: float = 1.0  # what the file's lengths were multiplied by
     offsets: Array | None = None  # `wall_offsets`, kept because refining hides a wall's curve
     unmoved: Array | None = None  # (cell, vertex, x) before morphing, so that it splits alike
     axisymmetric: bool = False  # x is the axis and y the radius
@@ -83,8 +83,11 @@ class Mesh:
     def from_vertices(self, values: Array) -> Array:
         """A piecewise linear function, at all nodes."""
         result = np.empty((len(self.points), *values.shape[1:]), dtype=values.dtype)
-        for nodes, around in zip(self.cells.T, self.reference.node_vertices, strict=True):
-            result[nodes] = values[self.cells[:, around]].mean(axis=1)
+        for start in range(0, len(self.cells), _BATCH):
+            cells = self.cells[start : start + _BATCH].T
+            corners = np.take(values, cells[: self.reference.vertex_count], axis=0)
+            for nodes, around in zip(cells, self.reference.node_vertices, strict=True):
+                result[nodes] = corners[around].mean(axis=0)
         return result
 
     def jacobians(self, at: Array, cells: Array | slice = slice(None)) -> Array:
@@ -100,13 +103,20 @@ class Mesh:
     @cached_property
     def orientations(self) -> Array:
         """1 or −1 for each cell, or 0 for one that is flat or tangled."""
-        signs = np.empty(len(self.cells))
+        cell, signs = self.reference, np.empty(len(self.cells))
+        is_affine = cell.is_simplex and not self.curved
+        gradients, cells = cell.gradients(cell.nodes[:1] if is_affine else cell.nodes), self.cells
+        if not self.curved:
+            gradients = gradients @ cell.straight(np.eye(cell.vertex_count)[None])[0]
+            cells = self.cell_vertices
+        coordinates = self.points.T.copy()
         for start in range(0, len(signs), _BATCH):
-            batch = slice(start, start + _BATCH)
-            determinants = np.linalg.det(self.jacobians(self.reference.nodes, batch))
-            sign = np.sign(determinants.sum(axis=1))
-            determinants *= sign[:, None]
-            signs[batch] = sign * (determinants.min(axis=1) > 1e-12 * determinants.max(axis=1))
+            nodes = np.take(coordinates, cells[start : start + _BATCH].T, axis=1)
+            volumes = determinants(gradients @ (nodes - nodes[:, :1])[:, None])
+            sign = np.sign(volumes.sum(axis=0))
+            volumes *= sign
+            is_sound = volumes.min(axis=0) > 1e-12 * volumes.max(axis=0)
+            signs[start : start + _BATCH] = sign * is_sound
         return signs
 
     @cached_property
@@ -161,3 +171,12 @@ class Mesh:
         surface = self.facet_sizes(self.outer_facets).sum()
         hydraulic = 2 * self.dimension * self.cell_volumes.sum() / surface
         return float(min(np.ptp(self.points, axis=0).min(), hydraulic))
+
+
+def determinants(matrices: Array) -> Array:
+    """Over the first two axes, of size 2 or 3. LAPACK is slow on matrices so small."""
+    if len(matrices) == 2:
+        (a, b), (c, d) = matrices
+        return a * d - b * c
+    (a, b, c), (d, e, f), (g, h, i) = matrices
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stabcol.core.arrays import Array
-from stabcol.mesh.contact import facet_directions
 from stabcol.mesh.data import Boundary, Mesh
+from stabcol.mesh.survey import facet_directions
 from stabcol.mesh.topology import components, row_numbers
 
 _SHARP = np.radians(50)

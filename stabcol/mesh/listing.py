@@ -54,7 +54,7 @@ class Options:
         return cls(section.facets, section.labels, fluid, axes, section.scale)
 
 
-class NeedsOption(InputError):  # noqa: N818
+class NeedsOption(InputError):
     """The file can be used only with this key of `mesh`, and settles its value."""
 
     def __init__(self, reason: str, key: str, value: tuple[str, ...]) -> None:

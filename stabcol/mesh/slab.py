@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.mesh.contact import facet_directions
 from stabcol.mesh.data import Boundary, Mesh
 from stabcol.mesh.reference import reference_cell
-from stabcol.mesh.survey import place
+from stabcol.mesh.survey import facet_directions, place
 from stabcol.mesh.topology import number_nodes, row_numbers
 
 _LEVEL = 1e-3  # of the thickness; files often keep only six digits

@@ -1,5 +1,7 @@
 """Which cells share what, from their vertices alone, as DOLFINx sees it."""
 
+from itertools import combinations, groupby
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -9,30 +11,75 @@ from stabcol.mesh.reference import ReferenceCell
 
 
 def row_numbers(rows: Array) -> Array:
-    """The same number for rows that hold the same set of vertices."""
-    rows = np.sort(rows, axis=1)
-    order = np.lexsort(rows.T)
-    numbers = np.empty(len(rows), dtype=np.int64)
-    numbers[order] = np.cumsum(np.r_[False, np.diff(rows[order], axis=0).any(axis=1)])
-    return numbers
+    """The same number for rows that hold the same set of vertices.
+
+    The numbers run from 0, in the order of the largest vertex, then the next. Stored fields rely
+    on that order. As many columns as fit are packed into one integer, which sorts far faster.
+    """
+    if not rows.size:
+        return np.zeros(len(rows), dtype=np.int64)
+    low = int(rows.min())
+    base = bound = int(rows.max()) - low + 1
+    keys, *others = (column.astype(np.int64) - low for column in _falling(rows))
+    for column in others:
+        if bound * base >= 2**63:
+            keys = _ranks(keys, bound)
+            if (bound := int(keys.max()) + 1) == len(keys):
+                return keys
+        keys, bound = keys * base + column, bound * base
+    return _ranks(keys, bound)
+
+
+def _falling(rows: Array) -> list[Array]:
+    """The columns, once each row is sorted with its largest first."""
+    if rows.shape[1] > 4:
+        return list(np.sort(rows, axis=1).T[::-1])
+    columns = list(rows.T)
+    for a, b in combinations(range(len(columns)), 2):
+        pair = columns[a], columns[b]
+        columns[a], columns[b] = np.maximum(*pair), np.minimum(*pair)
+    return columns
+
+
+def _ranks(keys: Array, bound: int) -> Array:
+    """The place of each key among the distinct ones. All are from 0 up to `bound`."""
+    if bound <= 2 * len(keys):
+        present = np.zeros(bound, dtype=bool)
+        present[keys] = True
+        return (np.cumsum(present) - 1)[keys]
+    if bound << (bits := len(keys).bit_length()) < 2**63:  # The row's number rides in the low bits.
+        packed = np.sort(keys << bits | np.arange(len(keys)))
+        order, rising = packed & ((1 << bits) - 1), packed >> bits
+    else:
+        rising = keys[order := np.argsort(keys)]
+    ranks = np.zeros(len(keys), dtype=np.int64)
+    ranks[order[1:]] = np.cumsum(rising[1:] != rising[:-1])
+    return ranks
+
+
+def row_sums(rows: Array) -> Array:
+    """A 64-bit hash of each row's set of vertices. A vertex −1, which pads a row, adds nothing."""
+    weights = np.random.default_rng(0).integers(2**64, size=rows.max(initial=0) + 2, dtype="u8")
+    weights[-1] = 0
+    return sum((weights[column] for column in rows.T), np.zeros(len(rows), dtype="u8"))
 
 
 def number_nodes(cell: ReferenceCell, vertices: Array) -> Array:
     """From (cell, vertex) to (cell, node), numbered from 0 with the vertices first."""
-    cells = np.empty((len(vertices), len(cell.nodes)), dtype=np.int64)
-    first = 0
-    for size in sorted({len(around) for around in cell.node_vertices}):
-        nodes = [n for n, around in enumerate(cell.node_vertices) if len(around) == size]
-        entities = vertices[:, [cell.node_vertices[n] for n in nodes]].reshape(-1, size)
-        cells[:, nodes] = first + row_numbers(entities).reshape(len(vertices), -1)
-        first = int(cells[:, nodes].max()) + 1
-    return cells
+    columns, numbers, first = vertices.T.astype(np.int32 if vertices.max() < 2**31 else int), [], 0
+    for _, entities in groupby(cell.node_vertices, len):
+        # (vertex of the entity, entity and cell), so that each column of the rows is contiguous
+        table = np.transpose(list(entities))
+        own = first + row_numbers(columns[table].reshape(len(table), -1).T)
+        numbers.append(own.reshape(-1, len(vertices)))
+        first = int(own.max()) + 1
+    return np.concatenate(numbers).T.copy()
 
 
 def number_facets(cell: ReferenceCell, vertices: Array) -> Array:
     """From (cell, vertex) to (cell, facet)."""
-    rows = vertices[:, cell.facet_vertices]
-    return row_numbers(rows.reshape(-1, rows.shape[2])).reshape(rows.shape[:2])
+    columns = vertices.T[cell.facet_vertices.T]
+    return row_numbers(columns.reshape(len(columns), -1).T).reshape(columns.shape[1:]).T.copy()
 
 
 def components(count: int, items: Array, links: Array) -> Array:

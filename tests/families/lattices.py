@@ -11,10 +11,9 @@ from stabcol.families.family import Families
 from stabcol.flow.model import Flow
 from stabcol.flow.steady import steady_state
 from stabcol.job.problem import problem_on
-from stabcol.mesh.build import build_mesh
-from stabcol.mesh.groups import Group
+from stabcol.mesh.build import built
+from stabcol.mesh.listing import Block, Group, Listing
 from stabcol.mesh.reference import reference_cell
-from stabcol.mesh.splitting import Block
 from tests.support import dense_system, rectangle
 
 SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
@@ -47,7 +46,7 @@ def lattice(*ticks, simplices=False, bend=lambda points: points, closed=False):
     positions = np.pad(bend(cell.straight(corners)), [(0, 0), (0, 0), (0, 3 - size)])
     points = np.zeros((labels.max() + 1, 3))
     points[labels] = positions[:, : cell.vertex_count]
-    return build_mesh([Block(cell.name, labels, positions)], groups, points)
+    return built(Listing(points, [Block(cell.name, labels, positions)], groups))
 
 
 def problem(mesh, **config):
