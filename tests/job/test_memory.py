@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stabcol import load_result
 from stabcol.config import load_config
 from stabcol.core import memory
 from stabcol.core.errors import InputError
@@ -199,3 +200,14 @@ for room in (75e6, 145e6):
     assert done.returncode == 0, done.stderr
     assert done.stdout.split()[::2] == ["SuperFactors"] * 2
     assert min(map(float, done.stdout.split()[1::2])) > 0.25
+
+
+def test_ranks_whose_factors_do_not_fit_skip_the_split_mesh_together(tmp_path):
+    """MUMPS may use so many MB on each rank: enough for this mesh alone."""
+    flow = {"mesh": STEP, "viscosity": 0.1, "spectrum": {"count": 1}, "ranks_per_solve": 2}
+    petsc = {"steady_mat_mumps_icntl_23": 20}
+    run("spectrum", write_config(tmp_path, **flow, petsc=petsc, mesh_error=True), ranks=2)
+    result = load_result(tmp_path / "out")
+    (case,) = result.summary["cases"]
+    assert (case["verdict"], case["mesh_doubt"]["out_of_memory"]) == ("stable", True)
+    assert "not estimated (memory ran out in MUMPS" in str(result)

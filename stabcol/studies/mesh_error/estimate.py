@@ -10,7 +10,7 @@ import numpy as np
 
 from stabcol.config import Config
 from stabcol.core.arrays import Array
-from stabcol.core.errors import InputError, SolverError, explain
+from stabcol.core.errors import InputError, OutOfMemoryError, SolverError, explain, is_out_of_memory
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
 from stabcol.families.gradient import flow_gradient
@@ -65,9 +65,10 @@ class Estimator:
 
     def __call__(self, known: Iterator[Known], search: Search | None) -> tuple[MeshDoubt, Shares]:
         """The first eigenvalue is the first family's. With no `search`, it has no rivals."""
-        walls, found = self._walls(first := next(known))
+        found = MeshDoubt()
         shares: Shares = {}
         try:
+            walls, found = self._walls(first := next(known))
             split = refine(self.problem.mesh)
             with self._on(split.fine, split.at_nodes(self.velocity)) as fine, ExitStack() as stack:
                 family, pencil = stack.enter_context(self._pencil(fine, first.kind))
@@ -76,17 +77,20 @@ class Estimator:
                 try:
                     match = stack.enter_context(_matching(fine, family, pencil, listed))
                 except NoMatchError:
-                    if search is None or growth >= 0:
+                    found = MeshDoubt(unmatched=True)
+                    if search is None or growth >= 0:  # Else a search decides instead.
                         raise
-                    found = MeshDoubt(unmatched=True)  # A search of the split mesh decides instead.
                 else:
                     estimate, shares = _estimate(split, fine, family, pencil, listed, match)
                     found = replace(found, estimate=(estimate := replace(estimate, walls=walls)))
                     if search is None or (growth > 0 and not estimate.leaves_open(growth)):
                         return found, shares
                 assert search is not None
+                if not match or match.solver is not fine.solver:
+                    fine.solver.destroy()  # From here on, one set of factors at a time.
                 found = _checked(found, family, pencil, search, listed, match)
                 stack.close()
+                fine.solver.destroy()
                 for other in known:
                     if found.rival is None:
                         with self._pencil(fine, other.kind) as (family, pencil):
@@ -94,10 +98,14 @@ class Estimator:
                             found = _checked(found, family, pencil, search, listed, None)
         except (SolverError, InputError) as error:
             return replace(found, failure=_first_sentence(error)), shares
-        except MemoryError as error:
-            if self.comm.size > 1:  # The other ranks know nothing of it.
+        except Exception as error:
+            is_known_to_all = self.comm.size == 1 or isinstance(error, OutOfMemoryError)
+            if not (is_out_of_memory(error) and is_known_to_all):
                 raise
-            return replace(found, failure=_first_sentence(error)), shares
+            reason = str(error) if isinstance(error, OutOfMemoryError) else "memory ran out"
+            if found.estimate or found.unmatched:  # The verdict needed the search that is missing.
+                return replace(found, failure=reason, out_of_memory=True), shares
+            return MeshDoubt(skipped=f"{reason}. Give the job more memory", out_of_memory=True), {}
         return found, shares
 
     def _on(self, mesh: Mesh, start: Array) -> AbstractContextManager[Neighbour]:

@@ -1,6 +1,7 @@
 """The verdicts that users get, and the advice that comes with them."""
 
 import re
+import weakref
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from stabcol.advice.check import check
 from stabcol.collocate import collocate
 from stabcol.critical import critical
 from stabcol.eigen.search import rightmost
+from stabcol.flow.saddle import SaddleSolver
 from stabcol.job import memory
 from stabcol.report.plots.scenes import scenes
 from stabcol.report.result import records
@@ -66,6 +68,7 @@ def test_the_step_near_its_threshold_is_undecided_until_the_advice_is_followed(t
     splits = int(re.search(r"To decide it, set 'mesh.refine: (\d)'", last_line(coarse))[1])
     fine = study(spectrum, tmp_path / "fine", mesh=STEP | {"refine": splits}, **settings)
     assert (first(fine)["verdict"], first(fine)["mesh_doubt"]["rivals"]) == ("stable", "screened")
+    assert "that mesh was not searched for a growing mode" in last_line(fine)
     # Level 7 lies 7.5e-4 to the left of level 4, and 2.4e-4 to the left of level 5.
     assert 0.5 < first(coarse)["mesh_error"][0] / -7.5e-4 < 2
     assert 0.5 < first(fine)["mesh_error"][0] / -2.4e-4 < 2
@@ -158,6 +161,7 @@ def test_a_mode_with_no_match_is_stable_only_if_the_split_mesh_is_too(
     flow = {"mesh": {"geometry": "obstacle", "level": 4}, "spectrum": {"count": 1}}
     result = study(spectrum, tmp_path, **flow, viscosity=1 / reynolds, mesh_error=True)
     assert (first(result)["verdict"], first(result)["mesh_error"]) == (verdict, None)
+    assert first(result)["mesh_doubt"]["unmatched"]
     assert ("belongs to this mesh" if verdict == "stable" else "has a mode like") in last_line(
         result
     )
@@ -183,6 +187,45 @@ def test_auto_says_when_memory_is_short_and_true_goes_on(tmp_path, monkeypatch, 
     result = study(spectrum, tmp_path, **CAVITY, mesh_error=True)
     assert first(result)["mesh_error"]
     assert result.summary["seconds"]["mesh_error"] > 0
+
+
+def test_the_split_mesh_is_searched_with_one_set_of_factors_at_a_time(tmp_path, monkeypatch):
+    live, counts = weakref.WeakSet(), []
+    factorise, destroy = SaddleSolver.factorise, SaddleSolver.destroy
+
+    def counted(solver, terms):
+        live.add(solver)
+        counts.append(len(live))
+        factorise(solver, terms)
+
+    def search(*arguments, **options):
+        counts.clear()
+        return rightmost.rightmost(*arguments, **options)
+
+    monkeypatch.setattr(SaddleSolver, "factorise", counted)
+    monkeypatch.setattr(SaddleSolver, "destroy", lambda one: (live.discard(one), destroy(one)))
+    monkeypatch.setattr(stage, "rightmost", search)
+    lid = CAVITY | {"viscosity": 0.002, "spectrum": {"count": 1}}
+    result = study(spectrum, tmp_path, **lid, mesh_error=True)
+    assert (first(result)["mesh_doubt"]["rivals"], set(counts)) == ("searched", {1})
+    assert "not searched for a growing mode" not in last_line(result)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "verdict"),
+    [(estimate, "refine", "stable"), (stage, "rightmost", "undecided")],
+)
+def test_what_runs_out_of_memory_is_said_and_tried_again(
+    tmp_path, monkeypatch, module, name, verdict
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(module, name, lambda *_, **__: np.empty(2**55))
+        result = study(spectrum, tmp_path, **CAVITY, mesh_error=True)
+    assert first(result)["verdict"] == verdict
+    assert re.search("memory ran out.*ive the job more memory", last_line(result))
+    assert "refine" not in last_line(result)
+    again = first(study(spectrum, tmp_path, **CAVITY, mesh_error=True))
+    assert (again["verdict"], again["mesh_doubt"]["rivals"]) == ("stable", "searched")
 
 
 def test_check_gives_the_memory_and_true_is_refused_where_it_cannot_fit(tmp_path, monkeypatch):
