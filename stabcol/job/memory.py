@@ -14,7 +14,10 @@ from typing import Self
 
 from mpi4py import MPI
 
+import basix
 import numpy as np
+from petsc4py import PETSc
+from scipy.linalg import blas
 
 from stabcol.config import Config
 from stabcol.core import limits
@@ -23,6 +26,7 @@ from stabcol.core.memory import address_space_left, host_limit, in_use, ulimits
 from stabcol.flow.saddle import MOST_FOR_SUPERLU, MUMPS_BYTES
 from stabcol.flow.spaces import count_unknowns
 from stabcol.mesh.data import Mesh
+from stabcol.parallel.linalg import destroying
 
 BYTES_PER_RANK = 250e6  # Python and its libraries
 TOLERANCE = 1.5  # a forecast may be too high, so only one this far over a limit is refused
@@ -49,7 +53,7 @@ _REPORT_BYTES = 450e6  # Matplotlib, and PyVista in a process of its own
 _PICTURE_BYTES = 1500  # per node
 
 _UNTOUCHED = 1.3  # address space over resident memory, for factors and bases
-_LATE_MAPPINGS = 220e6  # BLAS's buffers and compiled forms, mapped after the start
+_LATE_MAPPINGS = 80e6  # compiled forms, and what else is mapped after the start
 
 
 def unknowns_per_node(mesh: Mesh, waves: bool) -> float:
@@ -192,9 +196,21 @@ class Forecast:
         return stages | ({"report": self.report()} if config.report else {})
 
 
+def _map_blas_buffers() -> None:
+    """Each library's BLAS maps its buffer on first use, and aborts if factors have left no room."""
+    square = np.ones((256, 256))
+    blas.dgemm(1, square @ square, square)
+    basix.create_element(basix.ElementFamily.P, basix.CellType.hexahedron, 2)
+    matrix = PETSc.Mat().createDense(square.shape, array=square, comm=MPI.COMM_SELF)
+    with destroying(matrix):
+        matrix.matMult(matrix).destroy()
+
+
 @cache
 def _idle_address_space() -> dict[str, float]:
     """For each ulimit, what counts against it and is not resident: libraries, stacks, buffers."""
+    if ulimits():
+        _map_blas_buffers()
     resident, left = in_use(), address_space_left()
     return {flag: limit - left[flag] - resident for flag, limit in ulimits().items()}
 

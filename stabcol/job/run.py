@@ -25,7 +25,7 @@ from stabcol.job.case import Case
 from stabcol.job.findings import Findings, central_scope
 from stabcol.job.petsc_options import influential, petsc_options, unused
 from stabcol.job.problem import Problem, build_problem, posed_on
-from stabcol.job.startup import check_build
+from stabcol.job.startup import check_build, check_ulimits
 from stabcol.mesh.data import Mesh
 from stabcol.parallel.groups import Groups, Team, on_root, wait
 from stabcol.parallel.launcher import check_launcher
@@ -180,6 +180,7 @@ def start(command: str, source: ConfigSource, comm: MPI.Comm | None) -> Iterator
     world = MPI.COMM_WORLD if comm is None else comm
     check_launcher(MPI.COMM_WORLD)
     check_build()
+    check_ulimits()
     progress = Progress(speaks=world.rank == 0)
     config = on_root(world, lambda: load_config(source))
     with ExitStack() as stack:

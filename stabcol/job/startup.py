@@ -14,14 +14,26 @@ from types import ModuleType
 import numpy as np
 
 from stabcol.core.errors import InputError, explain
+from stabcol.core.memory import ulimits
 from stabcol.parallel import launcher
 from stabcol.parallel.watcher import Watcher
 
 _DOLFINX = "0.11"
+_LEAST_ULIMITS = {"-v": 1_100_000, "-d": 650_000}  # in KiB; below these, MPI or BLAS may abort
 NEEDS_SOLVERS = (
     f"stabcol needs DOLFINx {_DOLFINX}, petsc4py and slepc4py: use conda, Spack or the Dockerfile, "
     "or on Linux x86-64 install stabcol with its 'solver' extra."
 )
+
+
+def check_ulimits() -> None:
+    """Refuse a limit on address space that the libraries alone would fill."""
+    for flag, limit in ulimits().items():
+        if limit < 1024 * (least := _LEAST_ULIMITS[flag]):
+            raise InputError(
+                f"ulimit {flag} is {limit / 1024:.0f}, which the solvers' libraries alone would "
+                f"fill. Raise it to {least} at the very least; `stabcol check` then tells what fits."
+            )
 
 
 def check_build() -> None:
@@ -56,6 +68,7 @@ def solver_module(name: str) -> ModuleType:
 
 def start_solvers(petsc_words: Sequence[str]) -> None:
     """Collective. From here on, SIGTERM ends the job with one line."""
+    check_ulimits()
     watcher = _start_mpi()
     _start_petsc(petsc_words)
     if watcher:

@@ -25,6 +25,7 @@ from stabcol.mesh.refinement import refine
 from stabcol.parallel.linalg import affordable_rows, destroying
 from tests.support import (
     STEP,
+    assert_refused,
     benchmark,
     box,
     command_line,
@@ -163,9 +164,16 @@ Mesh.MeshSizeMax = 0.15; Mesh.MeshSizeMin = 0.15;"""
 def limited(ulimit, *arguments):
     command = ["bash", "-c", f'ulimit {ulimit}; exec "$@"', "-"]
     command += command_line("-m", "stabcol", *arguments)
-    done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=300)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    return subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=300)
+
+
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_a_ulimit_too_low_for_the_libraries_is_refused_with_one_that_serves(tmp_path, flag):
+    config = write_config(tmp_path, mesh=STEP | {"level": 3}, viscosity=0.1, spectrum={"count": 1})
+    done = limited(f"{flag} 500000", "spectrum", config)
+    assert_refused(done, f"ulimit {flag} is 500000")
+    enough = re.search(r"Raise it to (\d+)", done.stderr)[1]
+    assert "linearly stable" in limited(f"{flag} {enough}", "spectrum", config).stdout
 
 
 def test_a_ulimit_is_heeded_and_no_larger_mesh_is_advised(tmp_path):
@@ -174,9 +182,9 @@ def test_a_ulimit_is_heeded_and_no_larger_mesh_is_advised(tmp_path):
     flow["boundaries"] = {"lid": {"velocity": [1, 0, 0]}, "walls": "no-slip"}
     config = write_config(tmp_path, **flow, mesh_error="auto")
     assert re.search(
-        r"(?s)under ulimit -d.*will be skipped\n", limited("-d 1500000", "check", config)
+        r"(?s)under ulimit -d.*will be skipped\n", limited("-d 1500000", "check", config).stdout
     )
-    verdict = limited("-v 2000000", "spectrum", config).splitlines()[-1]
+    verdict = limited("-v 2000000", "spectrum", config).stdout.splitlines()[-1]
     assert re.search("linearly stable.*not estimated.*under ulimit -v. Give the job more", verdict)
     assert "refine" not in verdict
 

@@ -1,4 +1,9 @@
-"""λ(exact) − λ(this mesh), from the same problem with every cell split (docs/doubt.md)."""
+"""λ(exact) − λ(this mesh), from the same problem with every cell split (docs/doubt.md).
+
+If splitting moves λ by d, and leaves the share ρ = RATIO of the error, the error is d / (1 − ρ).
+The steady flow's part of d is its change times the derivative of λ in it; the rest is the mode's.
+Unless the flow is unstable beyond that error, the split mesh is also checked for rivals.
+"""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -191,6 +196,7 @@ def _checked(
     listed: Listed,
     first: Match | None,
 ) -> MeshDoubt:
+    """With this family's rival, if any. It is searched if that is cheap, or the screen fails."""
     mesh = family.spaces.mesh
     needed = found.unmatched or count_unknowns(mesh) <= _CHEAP_SEARCH[mesh.dimension]
     if first and not needed:
