@@ -32,7 +32,7 @@ def check_ulimits() -> None:
         if limit < 1024 * (least := _LEAST_ULIMITS[flag]):
             raise InputError(
                 f"ulimit {flag} is {limit / 1024:.0f}, which the solvers' libraries alone would "
-                f"fill. Raise it to {least} at the very least; `stabcol check` then tells what fits."
+                f"fill. Raise it to {least} or more; `stabcol check` then tells what fits."
             )
 
 

@@ -169,7 +169,7 @@ def limited(ulimit, *arguments):
 
 @pytest.mark.parametrize("flag", ["-v", "-d"])
 def test_a_ulimit_too_low_for_the_libraries_is_refused_with_one_that_serves(tmp_path, flag):
-    config = write_config(tmp_path, mesh=STEP | {"level": 3}, viscosity=0.1, spectrum={"count": 1})
+    config = write_config(tmp_path, mesh=STEP, viscosity=0.1, spectrum={"count": 1})
     done = limited(f"{flag} 500000", "spectrum", config)
     assert_refused(done, f"ulimit {flag} is 500000")
     enough = re.search(r"Raise it to (\d+)", done.stderr)[1]
