@@ -36,6 +36,7 @@ from stabcol.job.symmetries import (
 from stabcol.mesh.channels import obstacle_mesh, step_mesh
 from stabcol.mesh.data import Mesh
 from stabcol.mesh.files import read_mesh
+from stabcol.mesh.listing import Options
 from stabcol.mesh.refinement import refined
 from stabcol.mesh.slab import one_cell_thick
 from stabcol.mesh.survey import seams
@@ -84,7 +85,7 @@ class Problem:
 def make_mesh(settings: MeshConfig, *, report: Report = lambda _: None) -> Mesh:
     """The mesh as the config's file or built-in geometry gives it."""
     if settings.file:
-        return read_mesh(settings.file, settings.parameters, facets=settings.facets, report=report)
+        return read_mesh(settings.file, settings.parameters, Options.of(settings), report=report)
     if settings.geometry == "step":
         return step_mesh(settings.level)
     return obstacle_mesh(settings.level, stretched=settings.grid != "uniform")

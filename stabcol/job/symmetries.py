@@ -139,6 +139,11 @@ def _periodic_ends(mesh: Mesh, parts: Parts, chosen: Chosen) -> Symmetries:
 def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
     """The mesh, marked as axisymmetric if the config says so and the mesh allows it."""
     if config.coordinates == "cartesian":
+        if mesh.revolved:
+            raise InputError(
+                "coordinates: the mesh's file says that the flow is axisymmetric. Add the line "
+                "'coordinates: axisymmetric'."
+            )
         if mesh.dimension == 3 and config.spectrum.has_waves:
             raise InputError(
                 "spectrum.wavenumbers: a 3D mesh has no direction left for a wave. Remove the "
@@ -153,7 +158,8 @@ def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
     if (lowest := mesh.points[mesh.points[:, 1].argmin()])[1] < -_ON_AXIS * mesh.extent:
         raise InputError(
             f"coordinates: y is the radius, and the mesh reaches {place(lowest)}. Mesh only the "
-            "half with y ≥ 0, with x along the axis."
+            "half with y ≥ 0, with x along the axis. If y is the file's axis, set mesh.axes: "
+            "[y, x]; if the mesh lies below the axis, [x, -y]."
         )
     return replace(mesh, axisymmetric=True)
 
@@ -187,7 +193,8 @@ def _axis(mesh: Mesh, parts: Parts, chosen: Chosen) -> Array:
         if condition == "axis" and not lying.all():
             raise InputError(
                 f"boundaries.{part.name}: the axis is the line y = 0, and part of this group lies "
-                f"off it ({describe(mesh, part.facets[~lying])}). Split the group, or move it."
+                f"off it ({describe(mesh, part.facets[~lying])}). Split the group, or move it. "
+                "If the file's axis is x = 0, set mesh.axes: [y, x]."
             )
         if condition != "axis" and lying.any():
             fix = f"Write '{part.name}: axis'" if lying.all() else "Give those a group of their own"

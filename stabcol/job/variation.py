@@ -12,6 +12,7 @@ from stabcol.flow.krylov import FactorCache
 from stabcol.flow.model import Flow
 from stabcol.job.findings import Findings
 from stabcol.job.problem import Problem, posed_on, problem_on
+from stabcol.mesh.listing import Options
 from stabcol.mesh.morphing import Morph, MorphError
 from stabcol.parallel.groups import on_root
 
@@ -74,7 +75,9 @@ class Variation:
         """On the central mesh, moved if a parameter shapes it. Serial."""
         central, settings = self.central.problem, self.central.config.mesh
         if settings.file and config.mesh.parameters != settings.parameters:
-            self._morph = self._morph or Morph(settings.file, settings.parameters)
+            self._morph = self._morph or Morph(
+                settings.file, settings.parameters, Options.of(settings)
+            )
             return problem_on(self._morph.at(config.mesh.parameters), config)
         posed = posed_on(central.mesh, config, central.chosen, Findings(), Findings())
         return replace(posed, warnings=central.warnings, scope=central.scope, notes=central.notes)
