@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import re
 import sys
 import time
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from stabcol import __version__
-from stabcol.core.errors import explain
+from stabcol.core.errors import InputError, explain
 
 STUDIES = {
     "collocate": "the rightmost eigenvalue's statistics under random perturbations",
@@ -20,6 +21,13 @@ STUDIES = {
     "transient": "time-accurate simulations of the perturbed flow",
     "critical": "the viscosity at which the flow loses stability",
     "nonmodal": "pseudospectra, transient growth and resolvent gain",
+}
+_MESH_KEYS = {
+    "scale": ("FACTOR", "multiplies the file's lengths, as 0.001 does millimetres"),
+    "axes": ("A,B", "the file's coordinates that become x and y, such as x,z"),
+    "fluid": ("NAMES", "the groups of cells, or the zones, to keep"),
+    "facets": ("FILE", "another file, with the facets' labels"),
+    "labels": ("NAME", "which of the file's sets of labels to use"),
 }
 # Other words with one dash are more likely our own options, mistyped.
 _PETSC_OPTION = re.compile(r"-([a-z]\w*_\w+|info|help|history)")
@@ -55,7 +63,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="CONFIG",
         help="the file to write; config.yaml by default",
     )
-    init.add_argument("--mesh", type=Path, help="a .msh or .geo file whose boundaries to list")
+    init.add_argument("--mesh", type=Path, help="a mesh file, a .geo file or an OpenFOAM case")
+    for key, (value, purpose) in _MESH_KEYS.items():
+        init.add_argument(f"--{key}", metavar=value, help=f"mesh.{key}: {purpose}")
     report = add("report", "draw report.html and the figures again from stored results")
     report.add_argument("folder", type=Path, metavar="DIR", help="a finished run's output")
     return parser
@@ -86,7 +96,7 @@ def main(command: str | None = None) -> NoReturn:
     arguments = prepare(command)
     with _exit_on_error(speak=True):
         if arguments.command == "init":
-            _init(arguments.config, arguments.mesh)
+            _init(arguments)
         elif arguments.command == "report":
             _report(arguments.folder)
         else:
@@ -123,12 +133,23 @@ def _exit_on_error(*, speak: bool) -> Iterator[None]:
         sys.exit(status)
 
 
-def _init(path: Path, mesh: Path | None) -> None:
+def _init(arguments: argparse.Namespace) -> None:
     from stabcol.job.startup import solver_module
 
-    if mesh is None and path.suffix.lower() in (".msh", ".geo"):
+    path, mesh = arguments.config, arguments.mesh
+    # A config that exists is refused, so anything else that exists can only be meant as the mesh.
+    suffix = path.suffix.lower()
+    is_other = os.path.exists(path) and suffix not in (".yaml", ".yml")  # noqa: PTH110
+    if mesh is None and (is_other or suffix in (".msh", ".geo")):
         path, mesh = Path("config.yaml"), path
-    print(solver_module("stabcol.advice.starter").write_starter(path, mesh))
+    keys = {key: given for key in _MESH_KEYS if (given := getattr(arguments, key)) is not None}
+    if keys and mesh is None:
+        raise InputError(f"--{next(iter(keys))} says how to take a mesh. Name one with --mesh.")
+    if "fluid" in keys:
+        keys["fluid"] = keys["fluid"].strip("[]").split(",")
+    if "axes" in keys:
+        keys["axes"] = keys["axes"].strip("[]")
+    print(solver_module("stabcol.advice.starter").write_starter(path, mesh, **keys))
 
 
 def _report(folder: Path) -> None:

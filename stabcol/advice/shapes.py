@@ -1,4 +1,4 @@
-"""What the geometry of a group of facets shows. Serial."""
+"""What the geometry of a group of facets shows: its direction, a circle, a plane. Serial."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +8,13 @@ import numpy as np
 from stabcol.core.arrays import Array
 from stabcol.flow.surface import Surface, surface
 from stabcol.job.fluxes import is_body
+from stabcol.job.symmetries import bounding_planes, on_planes
 from stabcol.mesh.data import Mesh
 from stabcol.mesh.topology import row_components
 
 ANGLE = 1e-3  # radians; files often keep only six digits
 _ROUND = 1e-3  # of the radius
+_ON_LINE = 1e-9  # of the domain's extent
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Circle:
 
 @dataclass(frozen=True, eq=False)
 class Shape:
+    """Some facets of a mesh's boundary."""
+
     mesh: Mesh
     facets: Array
 
@@ -63,6 +67,18 @@ class Shape:
     @property
     def is_one_piece(self) -> bool:
         return not row_components(self.mesh.facet_vertices(self.facets)).any()
+
+    @property
+    def is_mirror(self) -> bool:
+        """In planes that each have all the fluid on one side."""
+        planes = bounding_planes(self.mesh, self.facets)
+        return bool(on_planes(self.mesh, self.facets, planes).all())
+
+    def at_zero(self, coordinate: int) -> Array:
+        """Which facets lie where this coordinate is 0, if the mesh does not reach below that."""
+        values, near = self.mesh.points[:, coordinate], _ON_LINE * self.mesh.extent
+        on_it = (values[self.mesh.facet_nodes(self.facets)] < near).all(axis=1)
+        return on_it & (values.min() > -near)
 
     def touches(self, other: "Shape") -> bool:
         return bool(np.isin(self.vertices, other.vertices).any())
@@ -109,5 +125,5 @@ class Shape:
 
 def snapped(direction: Array) -> Array:
     """A unit vector without the components that are only rounding."""
-    kept = np.where(np.abs(direction) < ANGLE, 0, direction)
-    return kept / np.linalg.norm(kept)
+    clean = np.where(np.abs(direction) < ANGLE, 0, direction)
+    return clean / np.linalg.norm(clean)

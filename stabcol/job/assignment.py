@@ -1,10 +1,8 @@
-"""Which group of the mesh each entry under `boundaries` means, and that none is left out.
+"""From the entries under `boundaries` to the mesh's groups of facets. Serial.
 
-Named curves and surfaces inside the fluid: a wall on both sides, or else reported.
-
-`mesh.groups`: parts of the boundary named by their place, for a mesh that lacks the labels.
-
-Conditions that go against what a group's name says, as a careless guess leaves them.
+Each entry is matched to its group, and every facet of the boundary must get a condition. Parts may
+first be named by their place (`mesh.groups`). A group inside the fluid becomes a wall on both
+sides, or is reported, as is a condition that goes against its group's name.
 """
 
 import unicodedata
@@ -56,6 +54,7 @@ def config_name(mesh: Mesh, part: Boundary) -> str:
 
 
 def choices(config: Config, mesh: Mesh) -> Chosen:
+    """Each group's entry, with periodic partners and a built-in geometry's defaults filled in."""
     chosen: Chosen = {}
     for name, given in config.boundaries.items():
         if (key := find_group(mesh, name)) in chosen:
@@ -97,6 +96,8 @@ def assignments(mesh: Mesh, chosen: Chosen) -> list[tuple[Boundary, BoundaryConf
 
 
 def find_group(mesh: Mesh, name: str) -> Key:
+    """The group with this name; failing that, in any letter case, or with this number."""
+
     def folded(text: str) -> str:
         return unicodedata.normalize("NFC", text).casefold()
 
@@ -227,7 +228,7 @@ def _not_interior(mesh: Mesh, chosen: Chosen, key: object) -> Boundary | None:
 
 
 def with_named_parts(mesh: Mesh, config: Config) -> Mesh:
-    """Each takes the facets at all of whose vertices its condition holds, from any other group."""
+    """With `mesh.groups`. Each takes, from any group, the facets whose vertices all satisfy it."""
     if not config.mesh.groups:
         return mesh
     facets, parts = mesh.outer_facets, list(mesh.boundaries)
@@ -258,7 +259,7 @@ def with_named_parts(mesh: Mesh, config: Config) -> Mesh:
 
 
 def name_findings(mesh: Mesh, chosen: Chosen) -> Findings:
-    """Notes, since the config may well mean it."""
+    """Conditions that go against a group's name. Only notes, since the config may mean it."""
     notes = []
     for part in mesh.boundaries:
         role, given = meaning(part.name) or "", chosen.get(key_of(part))

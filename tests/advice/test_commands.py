@@ -53,3 +53,14 @@ def test_init_takes_the_names_from_a_mesh(tmp_path):
 def test_check_counts_the_families(tmp_path, name, wavenumbers, line):
     config = example(name, tmp_path, f"spectrum.wavenumbers={wavenumbers}")
     assert f"families: {line}" in check(config)
+
+
+def test_init_follows_its_own_advice_for_an_upright_axis(tmp_path):
+    text = (ROOT / "meshes" / "rectangle.geo").read_text()
+    for old, new in {"left": "axis", "bottom": "inlet", "top": "outlet", "right": "wall"}.items():
+        text = text.replace(f'"{old}"', f'"{new}"')
+    (tmp_path / "m.geo").write_text(text)
+    assert stabcol("init", "m.geo", "--axes", "y,x", cwd=tmp_path).returncode == 0
+    assert "inlet: 16 facets, velocity [1, 0]" in check(load_config(tmp_path / "config.yaml"))
+    assert load_config(tmp_path / "config.yaml").coordinates == "axisymmetric"
+    assert_refused(stabcol("init", "b.yaml", "--scale", "2", cwd=tmp_path), "--mesh")

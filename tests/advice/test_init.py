@@ -1,6 +1,7 @@
 """What init makes of names and shapes."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,9 @@ from stabcol.config import load_config
 from stabcol.config.names import meaning
 from stabcol.core.errors import InputError
 from stabcol.job.problem import build_problem
+from stabcol.mesh.files import read_mesh
 from tests.flows import FLOWS, quick_meshes  # noqa: F401
+from tests.mesh.shapes import meshed
 from tests.support import ROOT
 
 NAMES = {
@@ -54,12 +57,12 @@ def test_names_mean_the_same_in_any_case_or_joining(suffix):
     assert wrong == []
 
 
-def init(folder, mesh):
+def init(folder, mesh, **keys):
     """From a file, or a .geo's text: each boundary's condition, what init says, and the config."""
     if isinstance(mesh, str):
         (folder / "m.geo").write_text(mesh + "\n")
     path = folder / "config.yaml"
-    said = write_starter(path, folder / "m.geo" if isinstance(mesh, str) else mesh)
+    said = write_starter(path, folder / "m.geo" if isinstance(mesh, str) else mesh, **keys)
     config = load_config(path)
     return {name: str(given) for name, given in config.boundaries.items()}, said, config
 
@@ -194,3 +197,64 @@ def test_check_shows_the_axis_and_notes_one_that_is_solved_as_a_plane(tmp_path):
     plane = check(load_config(config, ["coordinates=", "boundaries.axis=mirror"]))
     assert "mirror: y = 0" in plane
     assert "is named as an axis, but the flow is solved as a plane one" in plane
+
+
+@pytest.mark.parametrize(
+    ("mesh", "expected"),
+    [
+        (rectangle("wall", "outlet", "sym", "pressureInlet"), "flow rate 1"),
+        (rectangle("axis", "outlet", "wall", "pressureInlet"), "flow rate 3.14159"),
+        (rectangle("wall", "outlet", "open", "pressureInlet"), STREAM),
+        (QUARTER_C.replace("inlet", "pressureInlet"), STREAM),
+    ],
+    ids=["channel", "pipe", "open side", "curved"],
+)
+def test_no_guess_leaves_the_velocity_free_where_fluid_enters(tmp_path, mesh, expected):
+    found, said, config = init(tmp_path, mesh)
+    assert found["pressureInlet"] == expected
+    assert "Nothing drives" not in said
+    assert not build_problem(config).warnings
+
+
+def typed(monkeypatch, folder, patches, **changes):
+    """A rectangle whose bottom, right, top and left have these names and patch types."""
+    mesh = meshed(text := rectangle(*patches))
+    parts = tuple(replace(part, patch=patches[part.name]) for part in mesh.boundaries)
+    mesh = replace(mesh, boundaries=parts, **changes)
+    monkeypatch.setattr("stabcol.advice.starter.read_mesh", lambda *_, **__: mesh)
+    found, _, config = init(folder, text)
+    return [found[name] for name in patches], config
+
+
+@pytest.mark.parametrize(
+    ("patches", "expected"),
+    [
+        ({"a": "wall", "b": "outlet", "top": "symmetry", "left": "inlet"},
+         ["no-slip", "outflow", "slip", STREAM]),
+        ({"a": "wall", "b": "periodic", "lid": "wall", "c": "periodic"},
+         ["no-slip", "periodic with c", STREAM, "periodic with b"]),
+        ({"a": "axis", "b": "outlet", "c": "wall", "d": "pressure-inlet"},
+         ["axis", "outflow", "no-slip", "flow rate 3.14159"]),
+        ({"a": "wall", "outlet": "wall", "top": "inlet", "inlet": "inlet"},
+         ["no-slip", "choose", "choose", STREAM]),
+    ],
+)  # fmt: skip
+def test_patch_types_give_the_kinds_unless_names_disagree(monkeypatch, tmp_path, patches, expected):
+    assert typed(monkeypatch, tmp_path, patches)[0] == expected
+
+
+def test_a_revolved_mesh_is_axisymmetric_whatever_its_names(monkeypatch, tmp_path):
+    patches = {"a": None, "rotor": "wall", "b": "wall", "c": "wall"}
+    found, config = typed(monkeypatch, tmp_path, patches, revolved=True)
+    assert (found[:2], config.coordinates) == (["axis", "velocity [0, 0, y]"], "axisymmetric")
+
+
+def test_the_plane_is_found_and_the_keys_of_the_mesh_are_written(monkeypatch, tmp_path):
+    for module in ("advice.starter", "job.problem"):
+        monkeypatch.setattr(f"stabcol.{module}.read_mesh", read_mesh)
+    text = rectangle("wall", "outlet", "wall", "inlet")
+    text = re.sub(r"(Point.\d. = .\w+), (.*), 0}", r"\1, 0, \2}", text)
+    found, said, config = init(tmp_path, text, scale="1e-3", fluid=["fluid"])
+    assert (config.mesh.axes, config.mesh.scale, config.mesh.fluid) == (["x", "z"], 1e-3, ["fluid"])
+    assert "mesh.axes is set, as it lies in a plane y = constant" in said
+    assert (found["inlet"], config.viscosity) == (STREAM, [2e-5])
