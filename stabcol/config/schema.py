@@ -102,7 +102,7 @@ class Config(WithParameters):
 
     @property
     def values(self) -> dict[str, float]:
-        """Of all the parameters, derived ones too."""
+        """The central value of every parameter, derived ones too."""
         return resolve(self.parameters)[0]
 
     @property
@@ -112,7 +112,7 @@ class Config(WithParameters):
 
     @property
     def written(self) -> Written:
-        """Without what a `model_copy` has since replaced by other numbers."""
+        """The expressions behind its numbers, less those that a `model_copy` has since replaced."""
         values, (texts, mesh) = self.values, astuple(self._written)
         current = [number(text, values) for text in texts] == self.viscosity
         mesh = {k: v for k, v in mesh.items() if number(v, values) == self.mesh.parameters.get(k)}
@@ -120,6 +120,7 @@ class Config(WithParameters):
 
     @property
     def reach(self) -> Reach:
+        """Which parameters the viscosity, the conditions, the mesh and the potentials depend on."""
         conditions = [to.formulas for to in self.boundaries.values()]
         potentials = [run.potential or [] for run in self.transient.runs or []]
         return Reach(

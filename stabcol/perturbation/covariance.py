@@ -35,6 +35,8 @@ _LONGEST_DENSE = 2000  # grid points in one direction
 
 
 class Covariance:
+    """C between `points`, for a name in `KERNELS` and a correlation length in each direction."""
+
     def __init__(
         self, points: Array, lengths: Array, kernel: str, symmetries: Symmetries | None = None
     ) -> None:
@@ -65,7 +67,7 @@ class Covariance:
         self._symbol = fft.rfftn(self._correlation(np.stack(np.broadcast_arrays(*lags), -1))).real
 
     def _correlation(self, lags: Array) -> Array:
-        """For lags of shape (..., dimension), in correlation lengths."""
+        """The kernel, summed over any periods, at lags (..., dimension) in correlation lengths."""
         periods = self._periods
         if not len(periods):
             return self._kernel(np.linalg.norm(lags, axis=-1))
@@ -101,7 +103,10 @@ class Covariance:
 
 
 def _fading(points: Array, lengths: Array, symmetries: Symmetries) -> Array:
-    """Near a mirror this rises as the deviation of a Gaussian field that is odd about it does."""
+    """The field's deviation at each point: tanh(2 d/ℓ) at a distance d from a mirror or the axis.
+
+    It rises as that of a Gaussian field does which is odd about the mirror.
+    """
     planes = [(mirror.normal, mirror.offset, mirror.nodes) for mirror in symmetries.mirrors]
     if len(symmetries.axis):
         planes.append((np.array([0, -1]), 0, symmetries.axis))

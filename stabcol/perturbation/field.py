@@ -1,8 +1,10 @@
-"""The discrete Karhunen–Loève expansion  φ(ξ) = σ Σ √θⱼ vⱼ ξⱼ  (docs/method.md, section 4).
+"""The random potential, as a discrete Karhunen–Loève expansion (docs/method.md). Serial.
 
-Serial, on the whole mesh's vertices, so it cannot depend on a partition.
+    φ(ξ) = σ Σⱼ √θⱼ vⱼ ξⱼ,    C W vⱼ = θⱼ vⱼ
 
-How far a potential breaks the mirror symmetry about the domain's middle in y. Serial.
+C is the covariance of the vertices, and W holds their weights. It is found on the whole mesh, so no
+partition can change it. Where the domain is symmetric in y, `breaking_shares` tells how much of a
+potential breaks that symmetry.
 """
 
 from collections.abc import Callable
@@ -18,7 +20,7 @@ from stabcol.core.errors import InputError, SolverError
 from stabcol.mesh.data import Mesh
 from stabcol.perturbation.covariance import Covariance
 
-_RESIDUAL = 1e-7  # of each kept eigenpair, relative to its θ; θ itself is then good to 1e-14
+_RESIDUAL = 1e-7  # of each wanted eigenpair, relative to its θ; θ itself is then good to 1e-14
 _SWEEPS = 100
 _EQUAL = 1e-6
 
@@ -49,21 +51,23 @@ class RandomField:
         )
 
     def slopes(self, gradient: Array) -> Array:
-        """By each ξⱼ, for a quantity with this derivative by φ's vertex values."""
+        """∂f/∂ξⱼ for σ = 1, from `gradient`, which is ∂f/∂φ of shape (vertex, component)."""
         return (self.shapes @ gradient)[np.arange(len(self)), self.components]
 
     def subset(self, chosen: Array) -> "RandomField":
+        """The field of only the modes with these indices."""
         fraction = self.variance_fraction * self.theta[chosen].sum() / self.theta.sum()
         parts = {name: getattr(self, name)[chosen] for name in ("theta", "shapes", "components")}
         return replace(self, **parts, variance_fraction=float(fraction))
 
     def variance_share(self, gradient: Array, covariance: Covariance) -> float:
-        """The share of that quantity's first-order variance which these modes hold."""
+        """Σⱼ (∂f/∂ξⱼ)² / gᵀCg for g = ∂f/∂φ: these modes' share of f's first-order variance."""
         whole = np.vdot(gradient, covariance(gradient))
         return min(1.0, float(np.sum(self.slopes(gradient) ** 2) / whole)) if whole > 0 else 1.0
 
 
 def potential_components(dimension: int) -> int:
+    """δ = curl φ takes a stream function in 2D, and a vector potential in 3D."""
     return 3 if dimension == 3 else 1
 
 
@@ -89,11 +93,13 @@ def karhunen_loeve(
         """How many eigenpairs; if these do not hold enough, a lower bound."""
         if modes is not None:
             return -(-modes // copies)
-        held, goal = np.cumsum(theta), min(variance_fraction, 1 - 1e-9) * trace
-        if held[-1] >= goal:
-            count = int(np.searchsorted(held, goal)) + 1
+        partial_sums, goal = np.cumsum(theta), min(variance_fraction, 1 - 1e-9) * trace
+        if partial_sums[-1] >= goal:
+            count = int(np.searchsorted(partial_sums, goal)) + 1
         else:
-            count = len(theta) + int(np.ceil((goal - held[-1]) / max(theta[-1], 1e-12 * trace)))
+            count = len(theta) + int(
+                np.ceil((goal - partial_sums[-1]) / max(theta[-1], 1e-12 * trace))
+            )
             count = min(count, len(points), 4 * len(theta))
         if copies * count > limits.MODES and copies * len(theta) >= limits.MODES / 2:
             raise InputError(
@@ -125,7 +131,11 @@ def karhunen_loeve(
 def _leading_eigenpairs(
     product: Callable[[Array], Array], points: Array, needed: Callable[[Array], int]
 ) -> tuple[Array, Array]:
-    """Subspace iteration: unlike Lanczos's method, it finds every copy of a repeated θ."""
+    """The largest θ and their vectors, for the symmetric matrix that `product` applies.
+
+    `needed` says, from the θ so far, how many must converge. This is subspace iteration: unlike
+    Lanczos's method, it finds every copy of a repeated θ.
+    """
     size, generator = len(points), np.random.default_rng(0)
     images = product(generator.standard_normal((size, min(size, 48))))
     for _ in range(_SWEEPS):

@@ -1,6 +1,8 @@
-"""Where a run ended up, judged from the last part of its history.
+"""What a simulation's history shows: where the flow ended up, and how a disturbance grew.
 
-The growth rate and frequency of a small disturbance, fitted to its history.
+`judge` tells a steady state, a periodic one and the time stepper's own noise apart, by the end
+of the history. `fit_growth` fits exp(rate·t) (A cos ωt + B sin ωt) to the part where the
+disturbance is linear, to compare with the eigenvalue.
 """
 
 from dataclasses import dataclass
@@ -32,6 +34,8 @@ _RESOLVED = 1.0  # the largest |λ| Δt
 
 @dataclass(frozen=True)
 class Outcome:
+    """One of the five verdicts above, with its frequency if the flow is periodic."""
+
     verdict: str
     frequency: float | None = None  # angular, like Im λ
 
@@ -45,7 +49,11 @@ def judge(
     tolerance: float,
     time_scale: float,
 ) -> Outcome:
-    """`distances` are from the steady state; `signal` is any one measure of the disturbance."""
+    """The outcome of a run, from its time, step length, distance and signal at each step.
+
+    `distances` are from the steady state, and `signal` is any linear measure of the disturbance.
+    `tolerance` is the local error allowed, and `time_scale` the flow's unit of time.
+    """
     if len(times) < 2:
         return Outcome(UNDECIDED)
     tail = slice(-max(_LEAST_TAIL, len(times) // 4), None)
@@ -81,7 +89,7 @@ def judge(
 
 
 def _steady_frequency(times: Array, signal: Array) -> float | None:
-    """If the last periods agree in length to 2 % and in height to 5 %."""
+    """2π/period, if the last periods agree in length to 2 % and in height to 5 %."""
     centred = signal - (signal.max() + signal.min()) / 2
     rising = np.flatnonzero((centred[:-1] < 0) & (centred[1:] >= 0))
     if len(rising) <= _LEAST_PERIODS or np.diff(rising).min() < 6:
@@ -118,14 +126,15 @@ def fit_growth(times: Array, signal: Array, *, floor: float, ceiling: float) -> 
                 fit = _fit(t, s)
                 longest = np.diff(times[start : start + length]).max()
                 size = np.hypot(fit.rate, fit.frequency)
-                telling = size * (t[-1] - t[0]) > max(_LEAST_CHANGE, fit.misfit / _CLEAN)
-                if fit.misfit < _CLEAN and size * longest < _RESOLVED and telling:
+                long_enough = size * (t[-1] - t[0]) > max(_LEAST_CHANGE, fit.misfit / _CLEAN)
+                if fit.misfit < _CLEAN and size * longest < _RESOLVED and long_enough:
                     fits.append(fit)
         length = 2 * length // 3
     return min(fits, key=lambda fit: fit.misfit / np.ptp(fit.window), default=None)
 
 
 def _fit(times: Array, signal: Array) -> Growth:
+    """Least squares: a line through log |signal| if it keeps its sign, or else a damped wave."""
     span, window = times[-1] - times[0], (float(times[0]), float(times[-1]))
     x, y = (times - times[0]) / span, signal / np.abs(signal).max()
     if (y > 0).all() or (y < 0).all():
@@ -135,9 +144,11 @@ def _fit(times: Array, signal: Array) -> Growth:
 
     def misfits(exponent: Array) -> Array:
         # Dividing out the envelope weights all periods alike.
-        levelled = y * np.exp(-np.clip(exponent[0], -50, 50) * x)
+        flattened = y * np.exp(-np.clip(exponent[0], -50, 50) * x)
         waves = np.column_stack([np.cos(exponent[1] * x), np.sin(exponent[1] * x)])
-        return (levelled - waves @ np.linalg.lstsq(waves, levelled)[0]) / np.linalg.norm(levelled)
+        return (flattened - waves @ np.linalg.lstsq(waves, flattened)[0]) / np.linalg.norm(
+            flattened
+        )
 
     # Prony's method on even samples gives the start.
     even = CubicSpline(x, y)(np.linspace(0, 1, len(x)))

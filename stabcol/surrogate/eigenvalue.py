@@ -66,7 +66,7 @@ class Surrogate:
         return moved
 
     def scaled(self, points: Array, factor: float) -> Array:
-        """With the field's variables times this factor."""
+        """Rows of standard variables, with the field's times this factor, as if σ were."""
         return np.where(np.arange(self.variables) < self.modes, factor, 1) * points
 
     def branches(self, xi: ArrayLike | None = None, /, **values: ArrayLike) -> Array:
@@ -75,7 +75,10 @@ class Surrogate:
         return self.branches_at(points.reshape(-1, self.variables)).reshape(*points.shape[:-1], -1)
 
     def branches_at(self, points: Array) -> Array:
-        """At rows of the polynomial's arguments."""
+        """Every followed eigenvalue, (row, branch), at rows of the polynomial's arguments.
+
+        Branch j is the eigenvalue in which the unperturbed mode j takes the largest part.
+        """
         columns = []
         for matrices in _matrices(self.polynomial(points), self.cluster_sizes):
             values, vectors = np.linalg.eig(matrices)
@@ -85,6 +88,7 @@ class Surrogate:
         return np.hstack(columns)
 
     def _checked(self, xi: ArrayLike | None, values: dict[str, ArrayLike]) -> Array:
+        """The polynomial's arguments for a caller's ξ and parameters, or an InputError."""
         if xi is None and "xi" not in self.parameters:
             xi = values.pop("xi", None)
         points = np.zeros(self.modes) if xi is None else np.asarray(xi, dtype=float)
@@ -122,7 +126,10 @@ def _matrices(entries: Array, sizes: tuple[int, ...]) -> list[Array]:
 
 
 def rightmost_of(entries: Array, sizes: tuple[int, ...], signed: tuple[bool, ...] = ()) -> Array:
-    """g for each row of the clusters' matrix entries."""
+    """The rightmost eigenvalue for each row of the clusters' matrix entries, laid end to end.
+
+    Of a conjugate pair it is the upper, except in the clusters that are `signed`.
+    """
     keeps_sign = np.repeat(signed or [False] * len(sizes), sizes)
     if sizes == (1,):
         best, keeps_sign = entries[:, 0], keeps_sign[0]

@@ -1,14 +1,12 @@
-"""The points of the box [−3, 3]^m where Re ĝ is largest.
+"""Rare instability: the largest Re ĝ, small probabilities and the margin (docs/method.md).
 
-Probabilities too small for plain sampling, by importance sampling.
-
-The samples come from a mixture of tilted densities ρ(ξ) exp(μ·ξ), which are again truncated
-normals. Each tilt has its mean on the edge of the unstable region, near one maximum of Re ĝ.
-
-The stability margin: the least σ at which the probability of instability reaches a level.
-
-The operator depends on σξ alone, so one surrogate serves every σ: g at σ and ξ is ĝ(ξ σ/σ̂).
-Uncertain parameters keep their ranges. If they reach the level alone, the margin is 0.
+- The maxima of Re ĝ over the box [−3, 3]^m come from bounded climbs with several starts.
+- P(Re ĝ > 0) = E_q[1(Re ĝ > 0) ρ/q], by importance sampling. ρ is the density of ξ, and q a mixture
+  of tilted densities ρ(ξ) exp(μ·ξ), which are again truncated normals. Each tilt μ has its mean on
+  the edge of the unstable region, near one of the maxima.
+- The margin is the least σ at which that probability reaches a given level. The operator depends
+  on σξ alone, so a surrogate made at σ̂ serves every σ, as ĝ(ξ σ/σ̂). Uncertain parameters keep their
+  ranges; if they reach the level alone, the margin is 0.
 """
 
 from dataclasses import dataclass
@@ -23,32 +21,32 @@ from stabcol.surrogate.distribution import BOUND, draw, stream
 from stabcol.surrogate.eigenvalue import Surrogate
 from stabcol.surrogate.sampling import chunk_count, chunk_points
 
-_STEP = 1e-4
-_STARTS = 4  # of each kind
+_DIFFERENCE_STEP = 1e-4
+_STARTS = 4  # from samples, and as many from corners
 
 _SAMPLES_PER_TILT = 4000
 _LARGEST_TILT = 1e4
 
 FARTHEST = 100  # times the surrogate's σ
 _UNSTABLE_SAMPLES = 1000
-_KEPT = 4  # times as many samples as are unstable: the rest are too stable to matter
+_HIGHEST = 4  # times as many samples as are unstable: the rest are too stable to matter
 _WITNESSES = 3
 
 
 def slopes(surrogate: Surrogate, xi: Array) -> Array:
-    """∂ Re ĝ/∂ξ at one point."""
-    steps = _STEP * np.eye(len(xi))
+    """∂ Re ĝ/∂ξ at one point, by central differences."""
+    steps = _DIFFERENCE_STEP * np.eye(len(xi))
     ahead, behind = np.split(surrogate.extended(np.vstack([xi + steps, xi - steps])).real, 2)
-    return (ahead - behind) / (2 * _STEP)
+    return (ahead - behind) / (2 * _DIFFERENCE_STEP)
 
 
 def local_maxima(surrogate: Surrogate, seed: int) -> Array:
-    """Climbed from the worst of some samples; the highest first. They need not be distinct."""
+    """Rows of ξ where climbs up Re ĝ end, the highest first. They need not be distinct."""
     samples = draw(stream(seed, "worst"), 2000, surrogate.variables)
     values = surrogate.extended(samples).real
     centre, spread = values.mean(), values.std() or 1
 
-    def depth(xi: Array) -> tuple[float, Array]:
+    def objective(xi: Array) -> tuple[float, Array]:
         value = surrogate.extended(xi[None])[0].real
         return (centre - value) / spread, -slopes(surrogate, xi) / spread
 
@@ -60,7 +58,7 @@ def local_maxima(surrogate: Surrogate, seed: int) -> Array:
     starts += list(corners[np.argsort(-surrogate.extended(corners).real)[:_STARTS]])
     bounds = [(-BOUND, BOUND)] * surrogate.variables
     climbs = [
-        minimize(depth, xi, jac=True, bounds=bounds, options={"maxiter": 50}) for xi in starts
+        minimize(objective, xi, jac=True, bounds=bounds, options={"maxiter": 50}) for xi in starts
     ]
     # Mirror images tie; rounding must not choose between them.
     return np.array([climb.x for climb in sorted(climbs, key=lambda climb: round(climb.fun, 4))])
@@ -96,50 +94,57 @@ def _log_norm(tilt: Array) -> Array:
 
 
 def _mean(tilt: Array) -> Array:
+    """The mean of each ξⱼ under the density that is tilted by μⱼ."""
     size = np.abs(tilt)
     densities = np.exp(BOUND * size - BOUND**2 / 2 - _log_norm(tilt)) / np.sqrt(2 * np.pi)
     return np.sign(tilt) * np.minimum(size + densities * np.expm1(-2 * BOUND * size), BOUND)
 
 
 def _tilt(surrogate: Surrogate, maximum: Array) -> Array:
-    """The best tilt points along the gradient at its own mean; a few rounds find it."""
+    """The μ along ∇Re ĝ whose mean is neutral. The gradient is taken at that mean, in rounds."""
 
-    def height(size: float, direction: Array) -> float:
+    def growth(size: float, direction: Array) -> float:
         return surrogate.extended(_mean(size * direction)[None])[0].real
 
     tilt, xi = _LARGEST_TILT * maximum / BOUND, maximum
     for _ in range(5):
         direction = slopes(surrogate, xi)
         direction /= np.abs(direction).max() or 1
-        if not height(0, direction) < 0 < height(_LARGEST_TILT, direction):
+        if not growth(0, direction) < 0 < growth(_LARGEST_TILT, direction):
             break
-        tilt = brentq(height, 0, _LARGEST_TILT, args=(direction,), rtol=1e-4) * direction
+        tilt = brentq(growth, 0, _LARGEST_TILT, args=(direction,), rtol=1e-4) * direction
         xi = _mean(tilt)
     return tilt
 
 
 @dataclass(frozen=True)
 class Margin:
+    """The σ at which the probability of instability reaches the level."""
+
     sigma: float
     error: float  # from sampling
     witnesses: Array  # some ξ that are just neutral at this σ, for a full solve to check
 
 
 def stability_margin(surrogate: Surrogate, probability: float, seed: int) -> Margin | None:
-    """For a stable origin. None if the level is not reached within `FARTHEST`."""
+    """The σ at which the (1 − `probability`) quantile of Re ĝ is 0, for a stable origin.
+
+    All σ share the samples, so the quantile is continuous in σ and Brent's method finds its root.
+    None if there is none up to `FARTHEST` times the surrogate's σ.
+    """
     samples, origin = round(_UNSTABLE_SAMPLES / probability), surrogate.eigenvalue.real
 
     def growth(scale: float, xi: Array) -> Array:
         return surrogate.extended(surrogate.scaled(xi, scale)).real
 
     def highest(scale: float) -> Array:
-        kept, values = np.zeros((0, surrogate.variables)), np.zeros(0)
+        points, values = np.zeros((0, surrogate.variables)), np.zeros(0)
         for chunk in range(chunk_count(samples)):
             fresh = chunk_points(seed, chunk, samples, surrogate.variables)
             values = np.r_[values, growth(scale, fresh)]
-            order = np.argsort(-values)[: _KEPT * _UNSTABLE_SAMPLES]
-            kept, values = np.vstack([kept, fresh])[order], values[order]
-        return kept
+            order = np.argsort(-values)[: _HIGHEST * _UNSTABLE_SAMPLES]
+            points, values = np.vstack([points, fresh])[order], values[order]
+        return points
 
     def root(xi: Array, rank: int) -> float | None:
         @cache

@@ -1,12 +1,13 @@
-"""Smolyak grids on nested Chebyshev extrema over [−3, 3]^m (docs/method.md, section 5).
+"""Smolyak interpolation on nested Chebyshev extrema over [−3, 3]^m (docs/method.md).
 
-In one variable, level ℓ has 1, 3, 5, 9, … points, numbered so that each level extends the last.
-A grid is a downward-closed set of multi-indices of levels.
+    ĝ = Σ_ℓ (Δ_ℓ₁ ⊗ … ⊗ Δ_ℓₘ) g,    Δ_ℓ = I_ℓ − I_ℓ₋₁
 
-Which multi-indices a dimension-adaptive grid takes next (after Gerstner and Griebel, 2003).
+I_ℓ interpolates in one variable at 1, 3, 5, 9, … points, numbered so that each level extends the
+last. The sum runs over a downward-closed set of multi-indices ℓ, and each term is a *surplus*.
 
-With hundreds of variables, trying every neighbour would cost as much as the full grid. So each
-candidate's contribution is predicted, from g's second derivatives and from its parents.
+A dimension-adaptive grid adds the indices with the largest surpluses (after Gerstner and Griebel,
+2003). With hundreds of variables, trying every neighbour would cost as much as the full grid. So
+each surplus is predicted, from g's second derivatives and from the index's parents.
 """
 
 from collections import defaultdict
@@ -26,6 +27,7 @@ type Key = tuple[tuple[int, int], ...]
 
 
 def _size(level: int) -> int:
+    """The number of points of a level in one variable; 0 below level 0."""
     return 2**level + 1 if level > 0 else level + 1
 
 
@@ -50,12 +52,12 @@ def _increment(level: int) -> Array:
 
 
 def new_nodes(index: Key) -> int:
-    """How many an index adds to a grid that holds its parents."""
+    """How many nodes an index adds to a grid that holds its parents."""
     return prod(_size(level) - _size(level - 1) for _, level in index)
 
 
 def count_nodes(variables: int, level: int) -> int:
-    """Without building the grid."""
+    """The size of the grid of this total level, without building it."""
     new_points = np.array(
         [0] + [_size(k) - _size(k - 1) for k in range(1, level + 1)], dtype=object
     )
@@ -75,7 +77,7 @@ def total_level(variables: int, level: int, first: int = 0) -> Iterator[Key]:
 
 
 class SparseGrid:
-    """Node 0 is the origin. Adding indices appends nodes and moves none."""
+    """The nodes of some multi-indices. Node 0 is the origin, and more indices move no node."""
 
     def __init__(self, variables: int, indices: Iterable[Key]) -> None:
         self.variables = variables
@@ -112,7 +114,10 @@ class SparseGrid:
         return rows, tensor.reshape(values.shape[1], -1).T
 
     def coefficients(self, values: Array) -> Array:
-        """Of the interpolant, in the orthonormal polynomials whose degrees are the nodes' keys."""
+        """The interpolant of (node, output) values, in orthonormal polynomials: (term, output).
+
+        Each term's degrees are the key of the node with its number.
+        """
         # Without the constant, rounding errors scale with the variation and not with the value.
         variation = values - values[0]
         result = np.zeros_like(values)
@@ -135,7 +140,7 @@ def next_indices(
     linear = np.linalg.norm([sizes[((v, 1),)] for v in range(grid.variables)])
     per_order = min(1.0, np.linalg.norm(curvature) / (linear or 1))
 
-    def promise(index: Key) -> float:
+    def predicted_surplus(index: Key) -> float:
         if len(index) == 2 and index[0][1] == index[1][1] == 1:
             return float(curvature[index[0][0], index[1][0]])
         # Level 2 of one variable adds the cube, two orders above the linear term of its parent.
@@ -143,7 +148,7 @@ def next_indices(
         return float(min(sizes[parent] for parent in _parents(index)) * per_order**orders)
 
     candidates = sorted(set(_candidates(grid, top_level)))
-    gains = np.array([promise(index) ** 2 / new_nodes(index) for index in candidates])
+    gains = np.array([predicted_surplus(index) ** 2 / new_nodes(index) for index in candidates])
     # Rounded, so that the rank count's last bits do not reorder equals.
     order = np.argsort(-np.round(np.log(gains + 1e-300), 3), kind="stable")
     costs = np.cumsum([new_nodes(candidates[i]) for i in order])
@@ -151,6 +156,7 @@ def next_indices(
 
 
 def _parents(index: Key) -> Iterator[Key]:
+    """The indices that are one level lower in one variable."""
     for place, (variable, level) in enumerate(index):
         yield (*index[:place], *([(variable, level - 1)] if level > 1 else []), *index[place + 1 :])
 

@@ -18,6 +18,8 @@ from stabcol.surrogate.polynomial import Polynomial
 
 @dataclass(frozen=True)
 class Range:
+    """An uncertain parameter's interval, which its coordinate maps to [−3, 3]."""
+
     name: str
     low: float
     high: float
@@ -35,12 +37,13 @@ class Range:
 
 
 def coordinates(ranges: Sequence[Range], standard: Array) -> Array:
-    """For standard variables of shape (..., parameter)."""
+    """x for standard variables of shape (..., parameter). A uniform x has the same quantile."""
     even = BOUND * erf(standard / np.sqrt(2)) / erf(BOUND / np.sqrt(2))
     return np.where([one.is_normal for one in ranges], standard, even)
 
 
 def values_at(ranges: Sequence[Range], x: Array) -> dict[str, float]:
+    """Each parameter's value, by name, at one row of coordinates."""
     return {one.name: float(one.value(own)) for one, own in zip(ranges, x, strict=True)}
 
 

@@ -23,19 +23,25 @@ class Polynomial:
 
     @classmethod
     def interpolating(cls, grid: SparseGrid, values: Array) -> "Polynomial":
-        """For values of shape (node, output)."""
+        """The Smolyak interpolant of values (node, output) at the grid's nodes."""
         coefficients = grid.coefficients(values.astype(complex))
         return cls.of_terms(grid.variables, list(grid.numbers), coefficients)
 
     @classmethod
     def of_terms(cls, variables: int, keys: list[Key], coefficients: Array) -> "Polynomial":
+        """From each term's (variable, degree) pairs, and the coefficients (term, output)."""
         width = max(2, *map(len, keys))
         factors = np.array([((0, 0),) * (width - len(key)) + key for key in keys])
         return cls(variables, factors, coefficients)
 
     @cached_property
     def _plan(self) -> tuple[Array, Array, Array | sparse.csr_array]:
-        """Terms in one variable; and the others, each a head times a last factor of low degree."""
+        """The terms as matrices, for `__call__`: singles, heads and their matrix.
+
+        With F the values p_degree(ξ_variable), the terms in one variable are singles · F. Any other
+        is a head, the product of all its factors but the last, times an entry of F. The matrix sums
+        those last entries, with their coefficients, for each head and output.
+        """
         features = self.factors[:, :, 1] * self.variables + self.factors[:, :, 0]
         parts = self.coefficients.real
         if self.coefficients.imag.any():

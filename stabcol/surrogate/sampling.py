@@ -31,6 +31,7 @@ class Tally:
 
     @classmethod
     def of(cls, values: Array, centre: complex) -> "Tally":
+        """The tally of these values of ĝ, about the unperturbed eigenvalue `centre`."""
         shifts = values - centre
         return cls(
             count=len(values),
@@ -69,6 +70,7 @@ class Tally:
 
     @property
     def probability(self) -> float:
+        """The share of samples with Re ĝ > 0."""
         return self.unstable / self.count
 
     @property
@@ -79,6 +81,7 @@ class Tally:
 
 
 def chunk_count(samples: int) -> int:
+    """How many chunks hold this many samples."""
     return -(-samples // CHUNK)
 
 

@@ -1,4 +1,7 @@
-"""Sobol indices of Re ĝ: the share of its variance that each variable, or group of them, causes."""
+"""Sobol indices of f = Re ĝ: the share of its variance that each variable, or group, causes.
+
+first_j = Var E[f | ξⱼ] / Var f,    total_j = 1 − Var E[f | all but ξⱼ] / Var f
+"""
 
 from collections import defaultdict
 

@@ -1,1 +1,1 @@
-"""The interrupt experiment: perturbed time-accurate runs."""
+"""`transient`: simulate the flow, disturb it once it is steady, and see where it goes."""

@@ -23,6 +23,8 @@ _PURE = 0.9  # the share of φ that must have the asked-for symmetry
 
 @dataclass(frozen=True)
 class Disturbance:
+    """The potential φ, at the vertices, whose curl one run adds to the velocity."""
+
     name: str
     potential: Array  # with its scale
     times_sigma: bool  # whether σ is still to be applied
@@ -32,6 +34,11 @@ class Disturbance:
 def disturbances(
     config: Config, problem: Problem, field: RandomField, viscosity: float
 ) -> list[Disturbance]:
+    """One for each of `transient.runs`.
+
+    By default: no disturbance, and the nodes that best keep ("benign") and best break ("lively")
+    the symmetry in y. Where no node breaks it, node 1 stands in for those two.
+    """
     if config.perturbation.variance_share and not all(
         r.worst or r.potential or r.kind == "none"
         for r in config.transient.runs or [RunConfig(node=1)]
@@ -74,6 +81,7 @@ def disturbances(
 
 
 def _worst(key: str, folder: Path, problem: Problem, viscosity: float) -> tuple[Array, StoredWorst]:
+    """The worst potential that `collocate` stored in this folder, for the same mesh."""
     try:
         if read_record(folder / "summary.json", Summary).provenance.mesh_sha256 != problem.digest:
             raise InputError(f"{folder} holds results for another mesh. Run collocate on this one.")
@@ -83,7 +91,10 @@ def _worst(key: str, folder: Path, problem: Problem, viscosity: float) -> tuple[
 
 
 def _by_symmetry(shares: Array, sizes: Array) -> dict[Any, int]:
-    """The purest node of each kind; among equals the largest, and then the first."""
+    """The node that best keeps the symmetry, and the one that best breaks it, where any does.
+
+    The arguments come from `breaking_shares`. Among equals the largest wins, then the first.
+    """
     chosen = {}
     for kind, purity in (("benign", 1 - shares), ("lively", shares)):
         purity = np.where(sizes > 0, purity, 0)

@@ -1,6 +1,8 @@
-"""One phase of one run: its time loop, with history, snapshots and checkpoints.
+"""The two phases of Elman and Silvester's interrupt experiment (docs/method.md).
 
-The two phases of the interrupt experiment (docs/method.md, section 9).
+Phase 1 ramps the flow up from rest until it looks steady. It is then interrupted: each run of
+phase 2 adds its own δ = curl φ to that state, and goes on. `Phase` is one time loop, with its
+history, snapshots and checkpoints. `Experiment` sets its scales, and judges where it ended.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,6 +62,7 @@ def rewind_history(case_checkpoint: Path, name: str) -> None:
 
 
 def load_state(flow: Flow, arrays: dict[str, Any]) -> State:
+    """The time stepper's state on this group's ranks, from a checkpoint's arrays."""
     vectors: dict[str, Any] = {name: flow.spaces.vector(arrays[name]) for name in _VECTORS}
     numbers = {name: arrays[name].item() for name in _NUMBERS}
     # The rule never reads the pressure, and the next step makes a new one.
@@ -68,7 +71,7 @@ def load_state(flow: Flow, arrays: dict[str, Any]) -> State:
 
 @dataclass(frozen=True)
 class Phase:
-    """Collective on the case's team, which is one group."""
+    """One run's time loop, on all the ranks of the case's one group."""
 
     case: Case
     flow: Flow
@@ -91,7 +94,10 @@ class Phase:
         end_time: float,
         settled: Callable[[State], bool] | None = None,
     ) -> Stop:
-        """From `start`, or from this phase's checkpoint if there is one."""
+        """Steps from `start`, or from this phase's checkpoint if there is one.
+
+        It stops after `steps`, at `end_time`, once `settled` holds, or when the stepper fails.
+        """
         case, flow, options = self.case, self.flow, self.options
         arrays = load_arrays(self.path) if case.has(self.path) else {}
         state = load_state(flow, arrays) if arrays else start()
@@ -135,6 +141,7 @@ class Phase:
         return stop
 
     def _record(self, state: State) -> None:
+        """Appends a row to the history. Its amplitude is ⟨mode, u − U⟩, for the steady flow U."""
         case, flow = self.case, self.flow
         disturbance = state.velocity - self.base.velocity
         row = [self.name, 1 if self.name == SHARED else 2, state.step, state.time, state.last_dt]
@@ -158,6 +165,7 @@ class Phase:
     def _save(
         self, state: State, first: int, used: Preconditioner | None, reason: str = ""
     ) -> None:
+        """The checkpoint holds the preconditioner, so that a resumed run takes the same steps."""
         field = self.flow.spaces.field
         arrays: dict[str, Any] = {name: field(getattr(state, name)) for name in _VECTORS}
         arrays |= {name: getattr(state, name) for name in _NUMBERS}
@@ -173,7 +181,7 @@ class Phase:
 
 @dataclass(frozen=True)
 class Experiment:
-    """One viscosity on one group. Collective."""
+    """Both phases for one viscosity. All the ranks of the case's one group must call each."""
 
     case: Case
     flow: Flow
@@ -224,7 +232,7 @@ class Experiment:
         return ending, [unsettled] if ending.acceleration > 3 * threshold else []
 
     def second_phase(self, name: str, delta: Array) -> Course:
-        """From the interrupt on."""
+        """Adds the velocity `delta` to phase 1's last state, or to the steady flow, and goes on."""
         case, options = self.case, self.options.phase2
         tolerance = options.tolerance or self._tolerance
         settings = Settings(
@@ -263,6 +271,7 @@ class Experiment:
         )
 
     def _analyse(self, name: str, stop: Stop, ending: Ending, tolerance: float) -> Course:
+        """Serial. The run's outcome and fitted growth rate, from its stored history."""
         columns = history.read_run(history_path(self.case.checkpoint, name))
         times, signal = columns["time"], columns["amplitude"]
         outcome = Outcome(UNDECIDED)
@@ -297,6 +306,7 @@ def failure_message(what: str, ending: Ending) -> str:
 
 
 def run_warnings(leading: complex, runs: Sequence[Run]) -> list[str]:
+    """Sentences on runs that disagree with the leading eigenvalue, each with its remedy."""
     rate, warnings = leading.real, []
     for run in runs:
         name, course = f"The run '{run.name}'", run.course

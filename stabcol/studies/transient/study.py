@@ -29,7 +29,7 @@ from stabcol.studies.transient.phases import Experiment, history_path, rewind_hi
 
 @dataclass(frozen=True)
 class ExperimentStudy:
-    """Collective on the case's team."""
+    """The two phases, with their files. All the ranks of the case's team must call each."""
 
     config: Config
     flow: Flow
@@ -37,6 +37,7 @@ class ExperimentStudy:
     field: RandomField
 
     def first_phase(self, case: Case, base: BaseFlow) -> CaseResult:
+        """Finds and stores the spectrum, and then runs phase 1 on the team's first group."""
         with self.surveyor.survey(case, base) as (survey, leader):
             mode, result = leader.spectrum.modes[0].real, survey.result(base, self.surveyor.listed)
         write_flow_and_modes(case, base, self.flow, survey, self.surveyor.listed)
@@ -50,6 +51,7 @@ class ExperimentStudy:
         return replace(result.warned(*warnings), phase1=ending)
 
     def second_phase(self, case: Case, run: Disturbance) -> None:
+        """Runs phase 2 with this disturbance, at the config's largest σ, and stores its record."""
         if case.has(_run_path(case, run.name)):
             return
         flow, mesh = self.flow, self.flow.spaces.mesh
@@ -95,7 +97,10 @@ def _run_path(case: Case, name: str) -> Path:
 
 
 def join_histories(cases: Sequence[Case], names: Sequence[str], *, rewind: bool = False) -> None:
-    """Serial. With `rewind`, rows that no checkpoint covers are dropped first."""
+    """Serial. Writes history.csv from the runs' own files.
+
+    With `rewind`, rows that no checkpoint covers are dropped first.
+    """
     parts = [(case.checkpoint, name) for case in cases for name in (SHARED, *names)]
     if rewind:
         for part in parts:
