@@ -30,6 +30,8 @@ _MEAN = "mean(of)?|average|avg|bar"
 # Round an axis. Directions are those of the mesh: axial, radial, azimuthal.
 _RADIUS = "r|radius|radial(coord|coordinate|pos|position)"
 _CYLINDRICAL = ("axial|z", "radial|r", "swirl|tangential|azimuthal|theta|phi|θ|φ")
+# Words that only hint at a direction. A column's place must not give it another.
+_HINTS = ("axial|streamwise|horizontal", "radial|^[uv]r$", "swirl|azimuthal|^[uv](theta|phi)$")
 
 # Masks, by the values that mark a row as valid. Programs disagree on the last kind.
 _VALID_IF_POSITIVE = "vtkvalidpointmask|(is)?valid|chc|vectortype"
@@ -44,14 +46,14 @@ _OTHERS = {
     "a stress or a fluctuation": "<?[uvw]{2,3}>?(mean|avg|bar)?|[uvw][234]|.*['′’²].*|.*\\^2.*"
     "|r([xyz]{2}|[123]{2})|tau.*|sigma.*"
     "|.*(stress|shear|rms|std|variance|fluct|prime|tke|intensity|uncert|error).*",
-    "a speed with no direction": ".*(magnitude|speed).*|u?mag.*|\\|.*\\|",
+    "a speed with no direction": ".*magnitude.*|(wind|flow)?speed|u?mag.*|\\|.*\\|",
     "a position": "[xyzr](/.*)?|.*(coord|position).*|points.*",
     "an eddy viscosity": "[nm]ut(urb)?|nusgs|.*(eddy|turb).*visc.*|visc.*turb.*",
     "a temperature": "t|.*temp.*",
     "a pressure": "p(rgh|mean|[0-9]|tot|stat)?|cp|.*press.*",
-    "another quantity": "rho|nu|mu|eps|cf|phi|psi|[xyz]\\+|d.*/d.*|.*(densit|visc|vort|omega|"
-    "epsilon|energy|momentum|force|flux|grad|normal|area|volume|time|length|distance|angle|"
-    "direction|mach|fraction|concentration|stream(f|$)|noise|snr|correl|weight).*",
+    "another quantity": "rho|nu|mu|eps|cf|phi|psi|[xyz]\\+|d.*/d.*|normals?[xyzijk0-2]"
+    "|.*(densit|visc|vort|omega|epsilon|energy|momentum|force|flux|grad|area|volume|time|"
+    "length|distance|angle|direction|mach|fraction|concentration|streamf|noise|snr|correl).*",
 }
 _PLAIN_UNIT = r"(?<=\S)[ _](?:[cmuµ]?m|px|pixels?)(?:[/_](?:s|sec|frame))?$"
 _DIVISOR = r"(?<=\w) ?/ ?[\w∞]*$"
@@ -262,13 +264,12 @@ def _in_order(table: list[Column], components: list[int]) -> dict[int, Column]:
     columns = [column for column in table if column.has_numbers]
     if len(columns) != len(components):
         return {}
-    for column in columns:
+    for i, column in zip(components, columns, strict=True):
         word, unit = _split(column.name)
-        # Of a name for one direction, the order must not make another.
-        directed = re.search("axial|radial|swirl|tangential|^[uv](r|theta|phi)$", word)
+        misplaced = any(re.search(hint, word) for j, hint in enumerate(_HINTS) if j != i)
         counts = len(column.cells) > 3 and all(cell.isdecimal() for cell in column.cells)
         counts = counts and (np.diff(numbers([column])[:, 0]) == 1).all()
-        if other_quantity(column.name) or directed or counts or unit in ("pa", "k", "m", "s"):
+        if other_quantity(column.name) or misplaced or counts or unit in ("pa", "k", "m", "s"):
             return {}
     return dict(zip(components, columns, strict=True))
 
