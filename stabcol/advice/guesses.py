@@ -6,7 +6,7 @@ leaves the velocity free where fluid is meant to enter, since disturbances can d
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,7 +39,7 @@ _ROLES: dict[PatchType, tuple[Meaning, ...]] = {
     "empty": ("empty",),
     "interior": ("interior",),
 }
-# Meshers give every boundary one type until told otherwise, so these names outweigh it.
+# Names that put a type in question, as meshers give one to every boundary until told otherwise.
 _CONTRADICTIONS: dict[PatchType | None, tuple[Meaning, ...]] = {
     "wall": ("inlet", "pressure inlet", "outlet", "far", "mirror", "axis", "periodic"),
     "inlet": ("outlet", "wall", "moving", "slip", "mirror"),
@@ -85,6 +85,17 @@ def guesses(mesh: Mesh, slab: Slab | None) -> dict[Key, Guess]:
     found |= _periodic_pairs(mesh, found)
     found |= _overlapping(mesh, found) | _unjoined(mesh)
     return found | {key_of(p): _inner(mesh, p) for p in mesh.inner if key_of(p) not in found}
+
+
+def without_default_types(mesh: Mesh) -> Mesh:
+    """If all patches are walls, even one that is named otherwise, nobody has set their types."""
+    if all(part.patch in ("wall", "empty") for part in mesh.boundaries) and any(
+        meaning(part.name) in _CONTRADICTIONS.get(part.patch, ()) for part in mesh.boundaries
+    ):
+        parts = (replace(p, patch=None) if p.patch == "wall" else p for p in mesh.boundaries)
+        note = "The file calls every boundary a wall, so only their names are used."
+        return replace(mesh, boundaries=tuple(parts), notes=(*mesh.notes, note))
+    return mesh
 
 
 def is_axisymmetric(mesh: Mesh) -> bool:

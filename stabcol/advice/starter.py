@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stabcol.advice.guesses import Guess, guesses, is_axisymmetric
+from stabcol.advice.guesses import Guess, guesses, is_axisymmetric, without_default_types
 from stabcol.config import load_config
 from stabcol.config.document import quoted
 from stabcol.config.mesh import MeshConfig
@@ -30,6 +30,7 @@ viscosity: 1/217                # one, or a list such as [1/210, 1/217]
 """
 _AXISYMMETRIC = "coordinates: axisymmetric       # x is the axis, and y the radius"
 _AT_REST = "Nothing drives this flow yet: give a velocity, a flow_rate or a body_force."
+_UNITS = "Lengths are the file's. To turn millimetres into metres, run init with --scale 0.001."
 _UNNAMED = "To name a part by its place, add to mesh: groups: {inlet: x < 0.001}"
 _REST = """
 # All below is optional. docs/config.md lists every key.
@@ -92,7 +93,8 @@ def _mesh_line(section: MeshConfig, folder: Path) -> str:
 def _own_flow(keys: Mapping[str, Any], folder: Path) -> tuple[str, list[str]]:
     """The config's text for this mesh, and the lines of it to print."""
     mesh, section, reasons = _read(keys)
-    notes = (*reasons, *mesh.notes)
+    mesh = without_default_types(mesh)
+    notes = (*reasons, *mesh.notes, *[_UNITS] * (mesh.scale == 1 and mesh.extent >= 100))
     slab, parts = one_cell_thick(mesh), groups(mesh)
     found, entries = guesses(mesh, slab), []
     for key, guess in found.items():

@@ -95,7 +95,8 @@ def table_findings(mesh: Mesh, part: Boundary, given: BoundaryConfig, table: Pro
     if span < _SLIVER * whole:
         warnings.append(
             f"{name} spans {whole:g}, and the boundary only {span:g} of that. Check the table's "
-            "units and the names of its coordinates, or keep only the rows near the boundary."
+            "units against mesh.scale, and the names of its coordinates, or keep only the rows "
+            "near the boundary."
         )
     if table.invalid is not None:
         gaps, slack = table.invalid[:, :count], _DIGITS * whole
@@ -160,9 +161,11 @@ def interpolate(profile: Profile, points: Array) -> Array:
         covered = ", ".join(f"{'xyz'[axis]} from {low:g} to {high:g}" for axis, low, high in bounds)
         if profile.invalid is not None:
             covered += f", without {len(profile.invalid):,} row(s) marked invalid"
+        ratio = np.ptp(offsets, axis=0).max() / extents.max()
+        units = "" if ratio < 10 else " Or set mesh.scale, such as 0.001 for millimetres."
         raise InputError(
             f"its points ({covered}) do not reach {outside.sum()} node(s) of the boundary, the "
-            f"first at {place(points[outside][0])}. Add rows that do, in the mesh's units."
+            f"first at {place(points[outside][0])}. Add rows that do, in the mesh's units.{units}"
         )
     return values
 

@@ -1,9 +1,13 @@
 """init and check."""
 
+import tarfile
+
 import pytest
 
 from stabcol.advice.check import check
+from stabcol.advice.starter import write_starter
 from stabcol.config import load_config
+from stabcol.job.problem import build_problem
 from stabcol.spectrum import spectrum
 from tests.support import ROOT, assert_refused, example, python
 
@@ -64,3 +68,20 @@ def test_init_follows_its_own_advice_for_an_upright_axis(tmp_path):
     assert "inlet: 16 facets, velocity [1, 0]" in check(load_config(tmp_path / "config.yaml"))
     assert load_config(tmp_path / "config.yaml").coordinates == "axisymmetric"
     assert_refused(stabcol("init", "b.yaml", "--scale", "2", cwd=tmp_path), "--mesh")
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        ("text", {"lid": "velocity [1, 0, 0]", "walls": "no-slip"}),
+        ("pipe", {"inlet": "velocity [1, 0]", "outlet": "outflow"}),
+    ],
+)
+def test_init_takes_an_openfoam_case(tmp_path, case, expected):
+    with tarfile.open(ROOT / "tests/data/meshes/openfoam.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    write_starter(tmp_path / "config.yaml", tmp_path / case)
+    config = load_config(tmp_path / "config.yaml")
+    assert {name: str(config.boundaries[name]) for name in expected} == expected
+    assert (config.coordinates == "axisymmetric") == (case == "pipe")
+    assert not build_problem(config).warnings

@@ -237,6 +237,8 @@ def typed(monkeypatch, folder, patches, **changes):
          ["axis", "outflow", "no-slip", "flow rate 3.14159"]),
         ({"a": "wall", "outlet": "wall", "top": "inlet", "inlet": "inlet"},
          ["no-slip", "choose", "choose", STREAM]),
+        ({"floor": "wall", "outlet": "wall", "top": "wall", "inlet": "wall"},
+         ["no-slip", "outflow", "choose", STREAM]),
     ],
 )  # fmt: skip
 def test_patch_types_give_the_kinds_unless_names_disagree(monkeypatch, tmp_path, patches, expected):

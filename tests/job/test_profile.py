@@ -83,3 +83,9 @@ def test_a_linear_profile_is_exact_and_is_never_extrapolated(seed, axes):
     assert interpolate(profile, wanted) == pytest.approx(1 + wanted[:, axes] @ slopes)
     with pytest.raises(InputError, match="do not reach 1 node"):
         interpolate(profile, np.array([[0, 1.3, 0.5]]))
+
+
+def test_a_table_much_smaller_than_the_boundary_points_to_the_scale(tmp_path):
+    (tmp_path / "t.csv").write_text("y,u,v\n-0.001,0,0\n0,1,0\n0.001,0,0")
+    with pytest.raises(InputError, match=r"mesh\.scale"):
+        build_problem(channel(tmp_path / "t.csv"))
