@@ -36,7 +36,7 @@ from stabcol.records.energy import EnergyBudget
 from stabcol.studies.open_boundaries.fluxes import Opening, Passage, damping, openings
 from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.studies.spectrum.sensitivity import adjoint_modes
-from stabcol.studies.spectrum.survey import Found, Opened, Surveyor
+from stabcol.studies.spectrum.survey import Opened, Surveyor
 
 _STRENGTH = 4  # θ. From ½ on no energy comes in; 1 leaves an outlet across an eddy too free.
 _REACHES = 0.1  # of the wavemaker's peak. Wakes have below 0.05 on an outlet 8 diameters away.
@@ -48,8 +48,8 @@ _SPREAD = 0.25  # of the standard deviation of Re λ
 
 
 @dataclass(frozen=True)
-class Mode:
-    """An eigenpair of one family. The arrays are fields, at all nodes."""
+class Eigentriple:
+    """An eigenvalue of one family, with its mode and adjoint. The arrays are fields, at all nodes."""
 
     kind: Kind
     value: complex
@@ -87,7 +87,7 @@ class BoundaryTest:
 
     def __call__(
         self, tolerance: float = np.inf, *, is_critical: bool = False
-    ) -> tuple[EnergyBudget, Mode]:
+    ) -> tuple[EnergyBudget, Eigentriple]:
         """The first mode's budget, and the rightmost mode that is left once boundaries are damped.
 
         The first mode depends on a boundary if damping there removes it, stops its growth, or
@@ -95,7 +95,7 @@ class BoundaryTest:
         """
         with self.surveyor.survey(self.case, self.base) as (survey, leader):
             found = openings(self.problem, self.base.fields["velocity"])
-            first = Mode.first_of(leader, adjoint=bool(found))
+            first = Eigentriple.first_of(leader, adjoint=bool(found))
             budget = self._budget(leader, first, found)
         if is_critical:
             tolerance = _CRITICAL * budget.dissipation
@@ -103,7 +103,8 @@ class BoundaryTest:
             tolerance = min(tolerance, first.value.real)
         floor, mode = first.value.real - tolerance, first
         # At a critical point only its own family counts: others may be as near to neutral.
-        others = [] if is_critical else [one.kind for one in survey.in_order if _grows(one)]
+        others = [one.kind for one in survey.in_order if one.growth > 0 and one.kind != first.kind]
+        others = [] if is_critical else others
         damped: list[Passage] = []
         blamed: list[str] = []
         # The mode that leads once a boundary is damped may in turn depend on another.
@@ -113,18 +114,23 @@ class BoundaryTest:
                 break
             damped += suspects
             blamed += [one.name for one in bounds if bounds[one] > _NAMED * max(bounds.values())]
-            mode = self._damped(damped, first.kind, first.value)
+            case, surveyor = self._damped(damped)
+            with surveyor.open(case, self.base, first.kind, hints=[first.value]) as own:
+                mode = Eigentriple.first_of(own)
             is_same = self._is_same(mode, first, tolerance)
             if not is_same or mode.value.real <= first.value.real - tolerance:
                 budget = replace(budget, depends_on=tuple(dict.fromkeys(blamed)))
                 floor = np.inf if is_critical else 0  # It remains to see whether any mode grows.
-                rivals = [self._damped(damped, k, first.value) for k in others if k != first.kind]
-                mode = max([mode, *rivals], key=lambda one: one.value.real)
+                for kind in others:
+                    edge = max(mode.value.real, 0)
+                    with surveyor.open(case, self.base, kind, brief=True, floor=edge) as other:
+                        if (other.spectrum.values[:1].real > edge).any():
+                            mode = Eigentriple.first_of(other)
             is_same = is_same and mode.kind == first.kind
             budget = replace(budget, damped_eigenvalue=mode.value, is_same_mode=is_same)
         return budget, mode
 
-    def _budget(self, leader: Opened, first: Mode, found: Sequence[Opening]) -> EnergyBudget:
+    def _budget(self, leader: Opened, first: Eigentriple, found: Sequence[Opening]) -> EnergyBudget:
         base, mode = self.base, leader.spectrum.modes[0]
         with leader.family.pencil(0 * base.velocity, base.viscosity, base.scales.rate) as at_rest:
             dissipation = float(total(at_rest.comm, np.vdot(mode, at_rest.apply(mode)).real))
@@ -133,17 +139,15 @@ class BoundaryTest:
         carried = sum(one.energy_in + one.energy_out for one in boundaries)
         return EnergyBudget(first.value.real + dissipation - carried, dissipation, boundaries)
 
-    def _damped(self, passages: Sequence[Passage], kind: Kind, hint: complex) -> Mode:
-        """One family's rightmost mode, with N on these passages."""
+    def _damped(self, passages: Sequence[Passage]) -> tuple[Case, Surveyor]:
+        """A checkpoint, and a surveyor for one eigenvalue, with N on these passages."""
+        self.case.say("searching again, with disturbances damped on open boundaries")
         wanted = replace(self.surveyor.wanted, count=1, adjoints=1)
-        added = partial(_with_damping, self.surveyor.added, passages)
-        surveyor = replace(self.surveyor, wanted=wanted, listed=1, added=added)
+        added = partial(_with_damping, self.surveyor.added, tuple(passages))
         case = replace(self.case, name=f"{self.case.name}/damped-{len(passages)}")
-        case.say("searching again, with disturbances damped on open boundaries")
-        with surveyor.open(case, self.base, kind, hints=[hint]) as one:
-            return Mode.first_of(one)
+        return case, replace(self.surveyor, wanted=wanted, listed=1, added=added)
 
-    def _is_same(self, damped: Mode, first: Mode, tolerance: float) -> bool:
+    def _is_same(self, damped: Eigentriple, first: Eigentriple, tolerance: float) -> bool:
         """A repeated eigenvalue's mode may come out in any direction, so there λ decides."""
         is_near = abs(damped.value - first.value) < tolerance / _SAFETY
         cosine = abs(np.vdot(damped.field, first.weighted))
@@ -152,11 +156,9 @@ class BoundaryTest:
         )
 
 
-def _grows(one: Found) -> bool:
-    return one.values[0].real > 0
-
-
-def _suspects(found: Sequence[Opening], mode: Mode, damped: Sequence[Passage]) -> list[Passage]:
+def _suspects(
+    found: Sequence[Opening], mode: Eigentriple, damped: Sequence[Passage]
+) -> list[Passage]:
     """The passages that should be damped for this mode, and are not yet."""
     passages = [one.inflow for one in found]
     passages += [one.outflow for one in found if one.share(mode.wavemaker) > _REACHES]

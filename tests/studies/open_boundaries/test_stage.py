@@ -62,7 +62,9 @@ def test_an_outlet_across_an_eddy_is_named_and_its_remedy_works(tmp_path):
     (outlet,) = case.energy_budget.boundaries
     assert outlet.energy_in < case.leading.real / 10  # The budget alone would not have told.
     assert "put 'outlet' at least twice as far" in line
-    assert [text for text in case.warnings if "enters by 'outlet'" in text] == [*case.warnings] != []
+    assert (
+        [text for text in case.warnings if "enters by 'outlet'" in text] == [*case.warnings] != []
+    )
     assert "in by &#x27;outlet&#x27;" in page(records(result), {}, [])
     assert spectrum(expansion(tmp_path / "short", 3)).summary["cases"] == result.summary["cases"]
     after, _ = only(spectrum(expansion(tmp_path / "long", 6)))
@@ -102,7 +104,13 @@ def test_a_wake_with_open_sides_keeps_its_verdict_with_no_second_search(tmp_path
     [
         (collocate, {"perturbation": {"modes": 2}, "collocation": {"samples": 1000}}),
         (nonmodal, {"nonmodal": {"cloud": False, "times": [0.5], "frequencies": [0]}}),
-        (transient, {"transient": {"start": "steady", "phase2": {"steps": 3}}, "perturbation": {"modes": 2}}),
+        (
+            transient,
+            {
+                "transient": {"start": "steady", "phase2": {"steps": 3}},
+                "perturbation": {"modes": 2},
+            },
+        ),
     ],
 )
 def test_every_study_is_undecided(tmp_path, command, settings):
