@@ -48,7 +48,7 @@ def _cause(case: CaseResult, name: str) -> str:
     return {
         "rounding": "it is neutral to within rounding",
         "failure": f"the check with every cell split failed ({mesh.failure})",
-        "unmatched": "its mode belongs to this mesh: with every cell split there is none like it",
+        "unmatched": "its mode is gone once every cell is split",
         "search": "no mode found grows, but the search could not rule out one that does",
         "near": "no mode grows where the search was told to look, but others may",
     }[name]

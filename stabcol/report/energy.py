@@ -27,9 +27,10 @@ def cause(case: CaseResult) -> str:
     claim = "depends on"
     if value.real > 0 and not budget.damped_growth and not case.is_critical:
         claim = "grows only through"
+    mode = "its mode" if case.is_critical else f"the mode with λ = {_number(value)}"
     left = budget.damped_eigenvalue or 0j
     return (
-        f"{f'at {at} ' * bool(at)}the mode with λ = {_number(value)} {claim} the condition on "
+        f"{f'at {at} ' * bool(at)}{mode} {claim} the condition on "
         f"{_names(budget)}: with disturbances damped there, the rightmost λ is {_number(left)}"
     )
 

@@ -23,7 +23,7 @@ def verdicts(summary: Summary) -> list[str]:
             else f"{case.title}: {rest}{_verdict(summary, case)}"
         )
         caveat = " (but see the warnings)" if case.warnings or summary.warnings else ""
-        lines.append(" ".join([f"{claim}{caveat}.", *advice(summary, case)]))
+        lines.append(" ".join([f"{claim}{caveat}.", *advice(summary, case), *_drive(case)]))
     scope = [*search_scope(summary), *followed_scope(summary), *mesh_scope(summary)]
     scope += [*coverage(summary), *summary.scope]
     if len(lines) == 1 or not scope:
@@ -47,6 +47,11 @@ def _verdict(summary: Summary, case: CaseResult) -> str:
         )
     clauses += [f"{run.name}: {_ending(run.course)}" for run in case.runs or ()]
     return "; ".join(clauses)
+
+
+def _drive(case: CaseResult) -> list[str]:
+    parts = ", ".join(f"{part:.6g}" for part in case.steady.pressure_gradient or ())
+    return [f"The flow rate takes the mean pressure gradient ({parts})."] if parts else []
 
 
 def _ending(course: Course) -> str:

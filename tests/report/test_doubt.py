@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 
 from stabcol import load_result
 from stabcol.records.codec import decode, encode
+from stabcol.records.critical import Onset
 from stabcol.records.doubt import Estimate, MeshDoubt
+from stabcol.records.energy import EnergyBudget, OpenBoundary
 from stabcol.records.summary import CaseResult, Summary
 from stabcol.report.verdicts import verdicts
 from tests.support import ROOT
@@ -71,3 +73,32 @@ def test_a_rival_cannot_make_an_unstable_flow_stable():
 )
 def test_the_advice_fits_the_cause(value, parts, advice):
     assert f"To decide it, {advice}" in line(case_with(value, **parts))
+
+
+@pytest.mark.parametrize("growth", [-1e-9, 1e-9])
+@pytest.mark.parametrize("bifurcation", ["Hopf", "imperfect pitchfork"])
+def test_a_critical_mode_that_the_split_mesh_lacks_is_in_doubt_on_either_side(growth, bifurcation):
+    mesh = MeshDoubt(unmatched=True, failure="it has no such mode" if growth > 0 else None)
+    case = replace(case_with(growth + 4j), mesh_doubt=mesh, is_critical=bifurcation == "Hopf")
+    onset = Onset(1 / 2500, case.leading, 1e-8, bifurcation, ())
+    (text,) = verdicts(replace(OLD, cases=(case,), onset=onset))
+    assert "The point is in doubt" in text
+    assert "set 'mesh.refine: 1'" in text
+
+
+def test_no_larger_mesh_is_advised_once_memory_ran_out():
+    text = line(case_with(-1, failure="memory ran out", out_of_memory=True))
+    assert "give the job more memory" in text
+    assert "mesh.refine" not in text
+
+
+@given(st.floats(1e-3, 1), SIZES, SIZES, st.booleans())
+def test_a_mode_that_a_boundary_makes_never_decides(growth, damped, error, is_same):
+    side = OpenBoundary("<side>", "side", 1, 0, 1, 0, 1)
+    own = None if is_same else case_with(damped, error).mesh_doubt
+    budget = EnergyBudget(0, 1, (side,), damped, is_same, ("<side>",), own)
+    case = replace(case_with(growth, error * is_same), energy_budget=budget)
+    assert decode(CaseResult, encode(case)) == case
+    is_sure = case_with(damped, error).verdict == "unstable"
+    assert case.verdict == ("unstable" if is_sure else "undecided")
+    assert "move '<side>' at least twice as far out" in line(case)

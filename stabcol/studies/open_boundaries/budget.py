@@ -49,7 +49,7 @@ _SPREAD = 0.25  # of the standard deviation of Re λ
 
 @dataclass(frozen=True)
 class Eigentriple:
-    """An eigenvalue of one family, with its mode and adjoint. The arrays are fields, at all nodes."""
+    """An eigenvalue of one family, with its mode and its adjoint as fields at all nodes."""
 
     kind: Kind
     value: complex

@@ -9,6 +9,7 @@ from stabcol.config.collocation import CollocationConfig
 from stabcol.core import limits
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
+from stabcol.mesh.listing import Options
 from stabcol.mesh.morphing import Morph
 from stabcol.surrogate.distribution import BOUND
 from stabcol.surrogate.grid import SparseGrid, count_nodes, total_level
@@ -77,7 +78,8 @@ def refuse_bad_shapes(config: Config) -> None:
     ranges = [one for one in ranges_of(config) if one.name in config.reach.mesh]
     if not ranges or not config.mesh.file:
         return
-    morph, points = Morph(config.mesh.file, config.mesh.parameters), ends(len(ranges))
+    morph = Morph(config.mesh.file, config.mesh.parameters, Options.of(config.mesh))
+    points = ends(len(ranges))
     if 1 < len(ranges) <= _ALL_CORNERS:
         points = np.r_[points, list(product((-BOUND, BOUND), repeat=len(ranges)))]
     moves = [

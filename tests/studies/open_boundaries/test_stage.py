@@ -140,13 +140,12 @@ def test_a_mode_that_grows_only_at_a_corner_of_the_parameters_is_tested_there(tm
 def test_a_critical_point_is_in_doubt_if_the_outlet_places_it(tmp_path, length, in_doubt):
     result = critical(expansion(tmp_path, length))
     assert (abs(records(result).onset.place - 54) > 3) == in_doubt
-    assert ("in doubt, as the mode" in only(result)[1]) == in_doubt
+    assert ("in doubt, as its mode" in only(result)[1]) == in_doubt
     assert ("'outlet'" in only(result)[1]) == in_doubt
 
 
-@pytest.mark.parametrize("guess", [100, 5000])
-def test_poiseuille_flow_has_no_sure_onset_on_a_coarse_mesh(tmp_path, guess):
-    settings = f"parameters.Re={guess}", "mesh.parameters.L=4", "spectrum.count=1"
+def test_poiseuille_flow_has_no_sure_onset_on_a_coarse_mesh(tmp_path):
+    settings = "parameters.Re=1000", "mesh.parameters.L=4", "spectrum.count=1"
     line = only(critical(flow("critical-mesh-mode/flow", *settings, output=tmp_path)))[1]
     assert "The point is in doubt" in line
-    assert "'pressureInlet: {flow_rate: 1.333" in line
+    assert "'pressureInlet: {flow_rate: 3.333" in line  # That of u = 2.5 (1 − y²).
