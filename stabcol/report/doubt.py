@@ -59,8 +59,9 @@ def advice(summary: Summary, case: CaseResult) -> list[str]:
     if summary.onset:
         return _at_onset(summary, summary.onset, case)
     if "rounding" in (doubts := _stated(case.doubts)):
-        return ["To decide it, move the viscosity away from this threshold."]
-    steps = _steps(summary, case.decisive, doubts)
+        steps = ["To decide it, move the viscosity away from this threshold."]
+    else:
+        steps = _steps(summary, case.decisive, doubts)
     return steps if "boundary" in doubts else [*steps, *energy.remarks(case)]
 
 
