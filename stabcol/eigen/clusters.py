@@ -48,8 +48,9 @@ class Resolvents:
             return self.solve(value.conjugate(), forces.conj(), transpose=transpose).conj()
         offset = _OFFSET * self.pencil.rate
         key = next((key for key in self._solvers if abs(key - value) < offset / 10), value)
-        self._solvers[key] = self._solvers.pop(key, None) or self._factorised(key + offset)
-        return self._solvers[key].solve(forces, transpose=transpose)
+        solver = self._solvers.pop(key) if key in self._solvers else self._factorised(key + offset)
+        self._solvers[key] = solver
+        return solver.solve(forces, transpose=transpose)
 
     def _factorised(self, shift: complex) -> SaddleSolver:
         comm = self.pencil.comm
