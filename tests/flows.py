@@ -20,7 +20,7 @@ def flow(name, *overrides, **options):
 def quick_meshes(monkeypatch):
     """Gmsh runs in this process, once for each script, in the modules that import this."""
 
-    def read(path, parameters=None, **_):
+    def read(path, parameters=None, *_, **__):
         numbers = "".join(f"{name} = {value};\n" for name, value in (parameters or {}).items())
         return _meshed(numbers + path.read_text())
 
