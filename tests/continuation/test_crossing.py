@@ -94,6 +94,15 @@ def test_a_blunt_near_miss_is_passed_with_a_warning():
     assert "comes to -0.05 and turns back" in warning
 
 
+def test_what_a_rough_search_missed_is_not_called_stable():
+    class Rough(Model):
+        def search(self, parameter, near, rough=False):
+            return super().search(parameter, near)[rough:]
+
+    model = Rough(lambda r: 0.1 - (r / 100 - 1) ** 2 * 10 + 1j, lambda r: -1 / r)
+    assert crossing([101], model, REYNOLDS)[0].point.parameter == pytest.approx(90)
+
+
 def test_no_crossing():
     with pytest.raises(InputError, match="is stable at both"):
         find([1, 2], lambda r: -1 / r)

@@ -1,14 +1,22 @@
 import signal
+import tarfile
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from stabcol.advice.check import check
 from stabcol.config import load_config
 from stabcol.core.errors import InputError
 from stabcol.critical import critical
+from stabcol.families.kinds import Kind
 from stabcol.flow.steady import NoSteadyStateError, steady_state
+from stabcol.parallel.linalg import combine
 from stabcol.report.result import load_result
 from stabcol.spectrum import spectrum
+from stabcol.store.files import load_arrays
+from stabcol.studies.spectrum.survey import Surveyor
+from tests.families.lattices import Steady, lattice
 from tests.support import (
     OBSTACLE,
     ROOT,
@@ -172,6 +180,43 @@ def test_a_killed_run_resumes_on_other_ranks(tmp_path, pitchfork):
 def test_refusals(tmp_path, settings, phrase):
     with pytest.raises(InputError, match=phrase):
         onset(tmp_path, **{"viscosity": 1, "parameters": {"U": 1}, **settings}, **four_lids(0, "U"))
+
+
+def test_a_fluid_at_rest_may_lose_stability(tmp_path, monkeypatch):
+    """With the force +u on disturbances, λ = 1 − 52.3447 ν. A weight leaves noise in the flow."""
+
+    def gain(family):
+        return combine([family.mass], [-1])
+
+    plain = Surveyor.of
+    monkeypatch.setattr(Surveyor, "of", lambda job: replace(plain(job), added=gain))
+    flow = {"mesh": rectangle(nx=6, ny=6), "boundaries": walls(), "body_force": [0, "-y"]}
+    found = onset(tmp_path, viscosity=1 / 30, **flow)
+    assert found["critical_value"] == pytest.approx(52.3447, rel=5e-3)
+    assert (found["bifurcation"], found["critical_side"]) == ("pitchfork", "above")
+
+
+def test_over_all_wavenumbers_the_bound_moves_with_the_flow(tmp_path):
+    flow = {"mesh": rectangle(nx=4, ny=4), "boundaries": walls(top={"velocity": [1, 0]})}
+    settings = {"count": 1, "wavenumbers": "all"}
+    found = onset(tmp_path, viscosity=1 / 250, spectrum=settings, **flow)
+    first = load_arrays(tmp_path / "checkpoint" / "modes-1" / "wavenumber_bound.h5")["bound"]
+    assert first < (bound := found["cases"][0]["sweep"]["bound"])
+    ticks = np.linspace(0, 1, 5)
+    steady = Steady(lattice(ticks, ticks), found["critical_viscosity"], boundaries=flow["boundaries"])
+    ks = [found["critical_wavenumber"], *np.linspace(0, bound, 60)]
+    critical, *others = (steady.eigenvalues(Kind(k))[0].real for k in ks)
+    assert max(others) < critical == pytest.approx(0, abs=1e-6)
+
+
+def test_a_checkpoint_of_format_2_resumes_from_its_first_flow(tmp_path, monkeypatch, capsys):
+    with tarfile.open(ROOT / "tests" / "data" / "format-2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+    found = critical(load_config("killed-critical.yaml", ["mesh_error=false"])).summary
+    assert "1/ν = 162: steady state" not in capsys.readouterr().err
+    expected = load_result("critical").summary["critical_value"]
+    assert found["critical_value"] == pytest.approx(expected, rel=2e-6)
 
 
 def test_check_names_what_varies():

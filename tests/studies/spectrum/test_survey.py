@@ -15,7 +15,7 @@ from stabcol.nonmodal import nonmodal
 from stabcol.spectrum import spectrum
 from stabcol.transient import transient
 from tests.families.lattices import Steady, lattice
-from tests.support import example, killed, rectangle, run, study, walls, write_config
+from tests.support import box, example, killed, rectangle, run, study, walls, write_config
 
 CAVITY = {
     "mesh": rectangle(nx=6, ny=6, grading=0.4),
@@ -91,6 +91,7 @@ def test_the_advice_on_spanwise_waves_finds_the_most_unstable(tmp_path):
     config = write_config(tmp_path, **CAVITY, spectrum={"count": 2}, report=True)
     done = run("spectrum", config, "--set", f"spectrum.wavenumbers={line}", ranks=2)
     case = first_case(load_result(tmp_path / "out"))
+    assert "By the energy, no wave with k ≥" in done.stdout
     assert "Spanwise waves from k = 0" in done.stdout
     assert values(case["families"][0])[0] == pytest.approx(values(first_case(plane))[0], abs=1e-10)
     assert {"wavenumbers.png", "families-1.png"} <= {p.name for p in tmp_path.glob("out/plots/*")}
@@ -99,6 +100,45 @@ def test_the_advice_on_spanwise_waves_finds_the_most_unstable(tmp_path):
     others = {"count": 1, "wavenumbers": [0.98 * best, 1.02 * best, 1.3, 3.3, 6.1, 9.7]}
     beside = first_case(study(spectrum, tmp_path / "beside", **CAVITY, spectrum=others))
     assert values(case)[0].real > values(beside)[0].real > values(first_case(plane))[0].real
+
+
+def test_all_round_an_axis_reaches_past_every_growing_m_on_a_shared_solve(tmp_path):
+    flow = COUETTE | {"viscosity": 1 / 110, "mesh": rectangle(width=2, bottom=1, nx=5, ny=4)}
+    settings = {"count": 1, "wavenumbers": "all"}
+    config = write_config(tmp_path, **flow, spectrum=settings, ranks_per_solve=2)
+    assert "Every lower m was searched" in run("spectrum", config, ranks=2).stdout
+    case = first_case(load_result(tmp_path / "out"))
+    alone = first_case(study(spectrum, tmp_path / "alone", **flow, spectrum=settings))
+    assert case["sweep"] == alone["sweep"]
+    steady = Steady(
+        lattice(np.linspace(0, 2, 6), np.linspace(1, 2, 5)),
+        flow["viscosity"],
+        **{key: flow[key] for key in ("coordinates", "boundaries")},
+    )
+    exact = {m: steady.eigenvalues(Kind(m))[0].real for m in range(int(case["sweep"]["bound"]) + 2)}
+    found = {one["wavenumber"]: values(one)[0].real for one in case["families"]}
+    growing = {m: growth for m, growth in exact.items() if growth > 0}
+    assert len(growing) > 1
+    assert {m: growth for m, growth in found.items() if growth > 0} == pytest.approx(growing)
+
+
+def test_all_finds_the_slowest_wave_of_a_fluid_at_rest(tmp_path):
+    """Nothing can gain energy, but a wave decays more slowly than any mode in the plane."""
+    flow = {"mesh": rectangle(nx=4, ny=4), "boundaries": walls(), "viscosity": 1}
+    case = first_case(study(spectrum, tmp_path, **flow, spectrum={"count": 1, "wavenumbers": "All"}))
+    ticks = np.linspace(0, 1, 5)
+    steady = Steady(lattice(ticks, ticks), 1, boundaries=walls())
+    exact = max(steady.eigenvalues(Kind(k))[0].real for k in np.arange(0, 5, 0.25))
+    assert exact - 1e-6 < values(case)[0].real < exact + 0.05
+
+
+@pytest.mark.parametrize(
+    ("flow", "word", "phrase"),
+    [(CAVITY, "every", "write all, a list"), ({"mesh": box(nx=2, ny=2, nz=2)}, "all", "a 3D mesh")],
+)
+def test_wavenumbers_that_are_refused(tmp_path, flow, word, phrase):
+    with pytest.raises(InputError, match=rf"spectrum\.wavenumbers: {phrase}"):
+        study(spectrum, tmp_path, **{"viscosity": 1, **flow}, spectrum={"wavenumbers": word})
 
 
 def test_a_range_that_ends_on_a_rise_says_so(tmp_path):
