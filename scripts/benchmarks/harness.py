@@ -35,12 +35,12 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def launch(arguments: list[str], ranks: int = 1) -> tuple[str, float, float]:
+def launch(arguments: list[str], ranks: int = 1, checkout: Path = ROOT) -> tuple[str, float, float]:
     """Run Python on as many cores as ranks: its output, wall time and peak memory in GB."""
     cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:ranks]))
     command = ["taskset", "-c", cores, *python_on(ranks), *arguments]
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=checkout) as process:
         assert process.stdout
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -49,12 +49,14 @@ def launch(arguments: list[str], ranks: int = 1) -> tuple[str, float, float]:
     return output, time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
 
 
-def run(command: str, config: str, folder: Path, *settings: str, ranks: int = 1) -> Run:
+def run(
+    command: str, config: str, folder: Path, *settings: str, ranks: int = 1, checkout: Path = ROOT
+) -> Run:
     """The mesh's error has a row of its own, so it is estimated only if the settings ask."""
     settings = ("mesh_error=false", *settings)
     overrides = [word for setting in settings for word in ("--set", setting)]
     arguments = ["-m", f"stabcol.{command}", f"configs/{config}.yaml", "--output", str(folder)]
-    _, wall, gigabytes = launch(arguments + overrides, ranks)
+    _, wall, gigabytes = launch(arguments + overrides, ranks, checkout)
     return Run(folder, json.loads((folder / "summary.json").read_text()), wall, gigabytes)
 
 

@@ -18,12 +18,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from stabcol.core.arrays import Array
-from stabcol.core.errors import SolverError
+from stabcol.core.errors import OutOfMemoryError, SolverError
 from stabcol.eigen.pencil import Pencil
 from stabcol.parallel.linalg import Operator, destroying
 
 _NODES = np.array([2.0, 3.0, 4.0])  # of the interpolation, times the scale
 _ANY_PATTERN = PETSc.Mat.Structure.UNKNOWN_NONZERO_PATTERN
+_OUT_OF_MEMORY = (-5, -7, -13, -19)  # MUMPS's INFOG(1)
 _SPARE_MEMORY = 200  # per cent, for the delayed pivots of an indefinite matrix
 
 
@@ -104,4 +105,6 @@ def _is_definite(parts: Sequence[PETSc.Mat], weights: Array) -> bool:
         factors.setMumpsIcntl(13, 1)  # ScaLAPACK would leave the last pivots uncounted.
         factors.setMumpsIcntl(14, _SPARE_MEMORY)
         pc.setUp()
+        if (code := factors.getMumpsInfog(1)) in _OUT_OF_MEMORY:
+            raise OutOfMemoryError(f"memory ran out in MUMPS, with code {code}")
         return not pc.getFailedReason() and not factors.getMumpsInfog(12)

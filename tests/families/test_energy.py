@@ -23,7 +23,10 @@ FLOWS = {
         1 / 30,
         {"boundaries": walls("slip", left="outflow", right={"velocity": [1, 0]})},
     ),
-    "swirl": (1 / 200, ROUND | {"boundaries": walls(bottom="axis", left={"velocity": [0, 0, "y"]})}),
+    "swirl": (
+        1 / 200,
+        ROUND | {"boundaries": walls(bottom="axis", left={"velocity": [0, 0, "y"]})},
+    ),
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from stabcol.continuation.branch import ContinuationPoint, fold_near, walk
 from stabcol.core.errors import InputError, SolverError
+from stabcol.flow.integrals import mean_pressure_gradient
 from stabcol.flow.scales import flow_scales
 from stabcol.flow.steady import NoSteadyStateError, steady_state
 from stabcol.job.case import Case
@@ -82,7 +83,8 @@ class BranchFlows:
         velocity = variant.flow.spaces.vector(point.velocity)
         fields = {"velocity": point.velocity, "pressure": point.pressure}
         scales = flow_scales(variant.flow, velocity, viscosity)
-        return variant, BaseFlow(viscosity, velocity, fields, point.residual, scales)
+        gradient = mean_pressure_gradient(variant.flow.conditions.integrals, point.pressure)
+        return variant, BaseFlow(viscosity, velocity, fields, point.residual, scales, gradient)
 
     def _stored(
         self, parameter: float, solve: Callable[[], dict[str, Any]], task: str = "steady state"

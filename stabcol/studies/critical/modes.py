@@ -56,6 +56,9 @@ class FlowSolves:
         if point.mode:
             surveyor = replace(surveyor, also=(point.mode.kind,) if surveyor.span else ())
             surveyor.earlier[point.mode.kind] = (point.value,)
+        if (band := surveyor.wanted.band) and band < (needed := 1.2 * abs(point.value.imag)):
+            # The mode has left the user's band on its way, and the search must still see it.
+            surveyor = replace(surveyor, wanted=replace(surveyor.wanted, band=needed))
         if not surveyor.is_single:  # One family that has crossed already saves searching the rest.
             look = surveyor.first_look(case, base, order=self._rivals_first(point), enough=enough)
             if look.leader.growth > enough:

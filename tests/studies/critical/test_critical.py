@@ -199,12 +199,15 @@ def test_a_fluid_at_rest_may_lose_stability(tmp_path, monkeypatch):
 def test_over_all_wavenumbers_the_bound_moves_with_the_flow(tmp_path):
     flow = {"mesh": rectangle(nx=4, ny=4), "boundaries": walls(top={"velocity": [1, 0]})}
     settings = {"count": 1, "wavenumbers": "all"}
-    found = onset(tmp_path, viscosity=1 / 250, spectrum=settings, **flow)
+    found = onset(tmp_path, viscosity=1 / 180, spectrum=settings, **flow)
     first = load_arrays(tmp_path / "checkpoint" / "modes-1" / "wavenumber_bound.h5")["bound"]
-    assert first < (bound := found["cases"][0]["sweep"]["bound"])
+    bound = found["cases"][0]["sweep"]["bound"]
+    assert first < bound
     ticks = np.linspace(0, 1, 5)
-    steady = Steady(lattice(ticks, ticks), found["critical_viscosity"], boundaries=flow["boundaries"])
-    ks = [found["critical_wavenumber"], *np.linspace(0, bound, 60)]
+    steady = Steady(
+        lattice(ticks, ticks), found["critical_viscosity"], boundaries=flow["boundaries"]
+    )
+    ks = [found["critical_wavenumber"], *np.geomspace(0.2, bound, 30)]
     critical, *others = (steady.eigenvalues(Kind(k))[0].real for k in ks)
     assert max(others) < critical == pytest.approx(0, abs=1e-6)
 

@@ -40,7 +40,8 @@ def first_mode(follower, k, *, oscillating):
 
 @pytest.mark.parametrize("oscillating", [False, True])
 def test_near_wavenumbers_share_one_factorisation(flow, follower, monkeypatch, oscillating):
-    mode, shifts, factorised = first_mode(follower, 4, oscillating=oscillating), [], Pencil.factorised
+    mode = first_mode(follower, 4, oscillating=oscillating)
+    shifts, factorised = [], Pencil.factorised
 
     def counted(pencil, shift, **options):
         shifts.append(shift)
@@ -59,7 +60,7 @@ def test_a_peak_is_found_though_the_samples_only_fall(flow, follower):
     def growth(k):
         return flow.eigenvalues(Kind(k))[0].real
 
-    best = minimize_scalar(lambda k: -growth(k), bounds=(3, 7), options={"xatol": 1e-3})
+    best = minimize_scalar(lambda k: -growth(k), bounds=(1, 4), options={"xatol": 1e-3})
     k = 1.2 * best.x
     mode = first_mode(follower, k, oscillating=bool(flow.eigenvalues(Kind(k))[0].imag))
     below, above = Sample(best.x / 2, mode.value.real + 1e-6), Sample(2 * k, growth(2 * k))

@@ -125,7 +125,9 @@ def test_all_round_an_axis_reaches_past_every_growing_m_on_a_shared_solve(tmp_pa
 def test_all_finds_the_slowest_wave_of_a_fluid_at_rest(tmp_path):
     """Nothing can gain energy, but a wave decays more slowly than any mode in the plane."""
     flow = {"mesh": rectangle(nx=4, ny=4), "boundaries": walls(), "viscosity": 1}
-    case = first_case(study(spectrum, tmp_path, **flow, spectrum={"count": 1, "wavenumbers": "All"}))
+    case = first_case(
+        study(spectrum, tmp_path, **flow, spectrum={"count": 1, "wavenumbers": "All"})
+    )
     ticks = np.linspace(0, 1, 5)
     steady = Steady(lattice(ticks, ticks), 1, boundaries=walls())
     exact = max(steady.eigenvalues(Kind(k))[0].real for k in np.arange(0, 5, 0.25))
@@ -134,7 +136,14 @@ def test_all_finds_the_slowest_wave_of_a_fluid_at_rest(tmp_path):
 
 @pytest.mark.parametrize(
     ("flow", "word", "phrase"),
-    [(CAVITY, "every", "write all, a list"), ({"mesh": box(nx=2, ny=2, nz=2)}, "all", "a 3D mesh")],
+    [
+        (CAVITY, "every", "write all, a list"),
+        (
+            {"mesh": box(nx=2, ny=2, nz=2), "boundaries": walls(back="slip", front="slip")},
+            "all",
+            "a 3D mesh",
+        ),
+    ],
 )
 def test_wavenumbers_that_are_refused(tmp_path, flow, word, phrase):
     with pytest.raises(InputError, match=rf"spectrum\.wavenumbers: {phrase}"):
