@@ -66,7 +66,7 @@ def write_starter(path: Path, mesh_file: Path | None, **keys: Any) -> str:
 
 def _read(keys: Mapping[str, Any]) -> tuple[Mesh, MeshConfig, list[str]]:
     """The mesh, and the keys that read it: these, and those that the file settles, with why."""
-    keys, reasons = dict(keys), []
+    keys, reasons = dict(keys), list[str]()
     while True:
         section = load_config({"mesh": keys, "viscosity": 1}).mesh
         try:

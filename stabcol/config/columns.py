@@ -118,7 +118,8 @@ def read_samples(path: Path, components: list[int], *, axisymmetric: bool = Fals
     if any(_split(column.name)[1] for column in used):
         notes.append("its numbers are taken in the mesh's units, whatever its header says")
     places = [whole[table.index(column)] for column in coordinates.values()]
-    placed = [i for i in np.flatnonzero(~valid) if all(c.select([i]).has_numbers for c in places)]
+    dropped = np.flatnonzero(~valid).tolist()
+    placed = [i for i in dropped if all(c.select([i]).has_numbers for c in places)]
     invalid = numbers([column.select(placed) for column in places])
     return Samples(
         list(coordinates), points, velocities, used[0].lines, invalid, tuple(notes), tuple(warnings)
