@@ -21,6 +21,7 @@ PARTS = {
     "direct": collocation.direct_scaling,
     "modes": collocation.many_modes,
     "families": families.sweep,
+    "wave-onset": families.onset,
     "mesh-error": mesh_error.estimate,
     "parameters": parameters.with_field,
     "parameter-ranks": parameters.scaling,
