@@ -51,7 +51,7 @@ class Solved:
 
 def make_flow(**config):
     problem = build_problem(load_config({"viscosity": 1, **config}))
-    _FLOWS.append(Flow(MPI.COMM_SELF, problem.mesh, problem.conditions, problem.force))
+    _FLOWS.append(problem.flow(MPI.COMM_SELF))
     return problem, _FLOWS[-1]
 
 

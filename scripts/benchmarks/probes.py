@@ -82,7 +82,7 @@ def steady(config: str, *settings: str) -> dict[str, float]:
         start("spectrum", load_config(config, settings, output=folder), None) as job,
     ):
         flow, viscosity = job.flow, job.config.viscosity[0]
-        flow.convection(flow.boundary_velocity).destroy()  # These load the compiled forms.
+        flow.momentum(flow.boundary_velocity, viscosity)  # These load the compiled forms.
         flow.jacobian(flow.boundary_velocity, viscosity).destroy()
         begin = time.perf_counter()
         state = steady_state(flow, viscosity)

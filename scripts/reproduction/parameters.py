@@ -13,7 +13,6 @@ from stabcol.config import Config, load_config
 from stabcol.core.arrays import Array
 from stabcol.eigen.search.rightmost import rightmost
 from stabcol.families.family import Family
-from stabcol.flow.model import Flow
 from stabcol.flow.scales import flow_scales
 from stabcol.flow.steady import steady_state
 from stabcol.job.problem import build_problem, problem_on
@@ -104,7 +103,7 @@ def against_monte_carlo(runner: Runner) -> Iterator[str]:
 
 def _growth(config: Config, mesh: Mesh, potential: Array) -> float:
     problem, (viscosity,) = problem_on(mesh, config), config.viscosity
-    with destroying(flow := Flow(MPI.COMM_SELF, mesh, problem.conditions, problem.force)):
+    with destroying(flow := problem.flow(MPI.COMM_SELF)):
         velocity, term = (
             steady_state(flow, viscosity).velocity,
             Perturbation(flow).matrix(potential),

@@ -12,7 +12,6 @@ from stabcol.core.arrays import Array
 from stabcol.core.progress import Progress
 from stabcol.families.kinds import parities
 from stabcol.flow.boundaries import in_force
-from stabcol.flow.model import Flow
 from stabcol.flow.spaces import count_unknowns
 from stabcol.job import memory
 from stabcol.job.findings import key_of, listed
@@ -38,7 +37,7 @@ def check(config: Config) -> str:
     problem = build_problem(config, report=Progress(speaks=True).say)
     mesh, unknowns = problem.mesh, count_unknowns(problem.mesh)
     if problem.conditions.free.sum() - (unknowns - problem.conditions.free.size) < _FEW:
-        Flow(MPI.COMM_SELF, mesh, problem.conditions, problem.force).destroy()
+        problem.flow(MPI.COMM_SELF).destroy()
     spectrum_potential(config, problem)
     memory.check_split(config, mesh, ranks=1)
     box.refuse_bad_shapes(config)

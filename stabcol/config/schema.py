@@ -48,6 +48,7 @@ from stabcol.config.values import (
 from stabcol.core import limits
 from stabcol.core.errors import InputError, suggestion
 from stabcol.core.expressions import known_as, number
+from stabcol.physics.statement import added_parameters
 
 
 class Config(WithParameters):
@@ -125,7 +126,7 @@ class Config(WithParameters):
         potentials = [run.potential or [] for run in self.transient.runs or []]
         return Reach(
             behind(self.parameters, self.written.viscosity),
-            behind(self.parameters, chain(*conditions, self.body_force or [])),
+            behind(self.parameters, chain(*conditions, self.body_force or [], added_parameters())),
             behind(self.parameters, self.written.mesh.values()),
             behind(self.parameters, chain(*potentials, self.spectrum.potential or [])),
         )

@@ -5,6 +5,7 @@ solve. The pencil's infinite eigenvalues, which α would move to 1/α, have no s
 they never appear.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -33,9 +34,9 @@ class Pencil:
     imaginary: tuple[Operator, ...] = ()  # F also holds i times these
     # Hand one to all pencils with the same sparsity, and it is analysed once.
     analysis: Analysis = field(default_factory=Analysis, compare=False)
-    # Σ weight · operator is a symmetric, positive semi-definite part of F, such as the viscous
+    # Makes a symmetric, positive semi-definite part of F as a new operator, such as the viscous
     # term. Naming it tightens the bound on Re λ, which saves the search a pole.
-    dissipation: tuple[tuple[float, Operator], ...] = ()
+    dissipation: Callable[[], Operator] | None = None
 
     @property
     def is_real(self) -> bool:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -11,11 +12,10 @@ from petsc4py import PETSc
 from stabcol.core.arrays import Array
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.kinds import Kind, conditions_for, parities
-from stabcol.families.waves import Waves
 from stabcol.flow.constraints import Constraints, pressure_count, with_integral_rows
 from stabcol.flow.model import Flow
 from stabcol.flow.ordering import Analysis
-from stabcol.parallel.linalg import Operator, destroying, total
+from stabcol.parallel.linalg import destroying
 
 PLAIN = Kind()
 
@@ -27,16 +27,11 @@ class Family:
     `Families.open` makes the others.
     """
 
-    def __init__(
-        self,
-        flow: Flow,
-        kind: Kind = PLAIN,
-        waves: Waves | None = None,
-        analysis: Analysis | None = None,
-    ) -> None:
-        self.flow, self.kind = flow, kind
-        self._waves, self._analysis = waves, analysis or Analysis()
-        self.spaces, self.mass = (waves or flow).spaces, (waves or flow).mass
+    def __init__(self, flow: Flow, kind: Kind = PLAIN, analysis: Analysis | None = None) -> None:
+        self.flow, self.kind, self._analysis = flow, kind, analysis or Analysis()
+        self.operators = flow.operators.for_waves() if kind.wavenumber else flow.operators
+        self.spaces = self.operators.spaces
+        self.mass = replace(flow.mass, copies=self.spaces.components)
         self.conditions, self.constraints = flow.conditions, flow.constraints
         if not kind.is_plain:
             self.conditions = conditions_for(kind, flow.conditions, self.spaces.mesh)
@@ -45,38 +40,47 @@ class Family:
 
     def divergence(self) -> PETSc.Mat:
         """A new B, on all velocities and pressures."""
-        if self._waves:
-            return self._waves.divergence(self.kind.wavenumber)
+        if k := self.kind.wavenumber:
+            return self.operators.divergence(k)
         return with_integral_rows(self.flow.divergence_matrix, self.spaces, self.conditions)
 
     @contextmanager
     def pencil(self, velocity: Array, viscosity: float, rate: float) -> Iterator[Pencil]:
         """The flow linearised about this steady velocity."""
-        k, mesh = self.kind.wavenumber, self.spaces.mesh
-        if self._waves:
-            parts = self._waves.operators(velocity, viscosity, k)
-            # Swirl carries a wave past at k Ω, and viscosity damps short waves.
-            along = k / mesh.points[:, 1].max() if mesh.axisymmetric else k
-            rate = max(rate, k * self._waves.turning_rate(velocity) / 2, viscosity * along**2)
-        else:
-            parts = [self.flow.jacobian(velocity, viscosity)]
-        laplacian = self.flow.laplacian
-        if laplacian.copies > 1:  # A wave has a third component.
-            laplacian = replace(laplacian, copies=self.spaces.components)
+        parts = self.operators.jacobian_parts(velocity, viscosity, self.kind.wavenumber)
         with destroying(*parts):
             yield Pencil(
-                (parts[0],), self.mass, self.constraints, self.spaces.labels, rate,
+                (parts[0],), self.mass, self.constraints, self.spaces.labels,
+                max(rate, self._wave_rate(velocity, viscosity)),
                 imaginary=tuple(parts[1:]), analysis=self._analysis,
-                dissipation=((viscosity, laplacian),),
+                dissipation=partial(self.operators.dissipation, viscosity),
             )  # fmt: skip
 
-    def advection(self, wind: Array) -> Operator:
-        """A new operator: what a steady velocity without swirl adds to F."""
-        return self._waves.meridional(wind, 0) if self._waves else self.flow.jacobian(wind, 0)
+    def _wave_rate(self, velocity: Array, viscosity: float) -> float:
+        """How fast viscosity damps this wave, or half as fast as the flow carries it past."""
+        k, flow, mesh = self.kind.wavenumber, self.flow, self.spaces.mesh
+        if not k:
+            return 0.0
+        lengths = mesh.points[:, 1] if mesh.axisymmetric else np.ones(len(mesh.points))
+        rate = viscosity * (k / lengths.max()) ** 2
+        if flow.spaces.has_third_velocity(velocity):
+            nodes = flow.spaces.owned_nodes
+            off_axis = ~np.isin(nodes, flow.conditions.symmetries.axis)
+            speeds = np.abs(velocity[2 :: flow.spaces.components])[off_axis]
+            fastest = (speeds / lengths[nodes[off_axis]]).max(initial=0)
+            rate = max(rate, k * max(flow.comm.allgather(fastest)) / 2)
+        return float(rate)
+
+    def flow_gradient(
+        self, velocity: Array, viscosity: float, mode: Array, adjoint: Array
+    ) -> Array:
+        """g with δλ = g·δU for a small change of this steady velocity, if adjointᵀ Q mode = 1."""
+        k = self.kind.wavenumber
+        return -self.operators.second_derivative(velocity, viscosity, k, adjoint, mode)
 
     def norm(self, velocity: Array) -> float:
         """The L2 norm."""
-        return float(np.sqrt(total(self.flow.comm, np.vdot(velocity, self.mass(velocity)).real)))
+        return self.mass.norm(velocity)
 
     def pressure_field(self, pressure: Array) -> Array:
         """A mode's pressure at the mesh's nodes."""
@@ -95,19 +99,15 @@ class Families:
     def __init__(self, flow: Flow) -> None:
         self.flow = flow
         self.parities = parities(flow.conditions.symmetries.mirrors)
-        self._waves: Waves | None = None
         self._analyses: dict[object, Analysis] = defaultdict(Analysis)
 
     @contextmanager
     def open(self, kind: Kind) -> Iterator[Family]:
-        if kind.wavenumber and self._waves is None:
-            self._waves = Waves(self.flow)
         on_axis = kind.wavenumber == 1 and self.flow.spaces.mesh.axisymmetric
         analysis = self._analyses[kind.odd, bool(kind.wavenumber), on_axis]
-        family = Family(self.flow, kind, self._waves if kind.wavenumber else None, analysis)
+        family = Family(self.flow, kind, analysis)
         with destroying(family):
             yield family
 
     def destroy(self) -> None:
-        if self._waves:
-            self._waves.destroy()
+        """Nothing outlives an open family."""

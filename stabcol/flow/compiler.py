@@ -1,7 +1,8 @@
-"""Form compilation that is safe between groups of ranks, jobs and hosts, and after a kill.
+"""Compiling and assembling forms.
 
-Each form is compiled in a private folder, which is then renamed into the cache. So nobody meets a
-half-made form, and a lock only saves compiling one twice.
+Compiling is safe between groups of ranks, jobs and hosts, and after a kill. Each form is compiled
+in a private folder, which is then renamed into the cache. So nobody meets a half-made form, and a
+lock only saves compiling one twice.
 """
 
 import os
@@ -19,9 +20,12 @@ import cffi  # type: ignore[import-untyped]
 import ffcx.naming
 import numpy as np
 import ufl
-from dolfinx import fem, jit
+from dolfinx import fem, jit, la
+from dolfinx.fem import petsc
+from petsc4py import PETSc
 
 from stabcol.core import locks
+from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 
 _ABANDONED = 86_400  # seconds, after which a private folder can only be a killed job's
@@ -38,6 +42,23 @@ def compile_form(form: ufl.Form) -> fem.Form:
                     folder = _compile(form, folder, cleanup)
         options = {"cache_dir": folder}
         return fem.form(form, dtype=np.float64, jit_options=options, jit_comm=MPI.COMM_SELF)
+
+
+def assemble_matrix(form: fem.Form, into: PETSc.Mat | None = None) -> PETSc.Mat:
+    """A new matrix, or new values in one with the form's sparsity."""
+    if into is None:
+        into = petsc.create_matrix(form)
+    into.zeroEntries()
+    petsc.assemble_matrix(into, form)
+    into.assemble()
+    return into
+
+
+def assemble_vector(form: fem.Form) -> Array:
+    """The entries that this rank owns."""
+    vector = fem.assemble_vector(form)
+    vector.scatter_reverse(la.InsertMode.add)
+    return vector.array[: vector.index_map.size_local * vector.block_size].copy()
 
 
 @cache

@@ -1,8 +1,7 @@
-"""A factorisation that outlives the steady solve which made it.
+"""Linear systems with the steady Jacobian, by flexible GMRES (PETSc's).
 
-Newton's linear systems, by GMRES with an older Jacobian's factors as the preconditioner.
-
-A *state* is one array of the free velocities and then the free pressures.
+The preconditioner is the factorisation of an earlier Jacobian, which a `FactorCache` carries from
+one solve to the next. A *state* is one array of the free velocities and then the free pressures.
 """
 
 from dataclasses import dataclass
@@ -15,8 +14,9 @@ from petsc4py import PETSc
 
 from stabcol.core.arrays import Array
 from stabcol.flow.model import Flow
+from stabcol.flow.operators import Weights
 from stabcol.flow.saddle import SaddleSolver
-from stabcol.parallel.linalg import Operator, total
+from stabcol.parallel.linalg import Operator, destroying, total
 
 _FRESH_STEPS = 4  # with the Jacobian's own factors GMRES only mends rounding
 _PRICE_IN_2D = 10
@@ -49,12 +49,13 @@ class FactorCache:
             self.solver.constraints, self._other_sparsity = constraints, True
         self._layout = layout
 
-    def renew(self, flow: Flow, matrix: Operator, weight: float, wind: Array) -> None:
+    def renew(self, flow: Flow, matrix: Operator, wind: Array) -> None:
+        """Factorise this velocity block, which belongs to the flow u/ν = `wind`."""
         if self._other_sparsity:
             self.destroy()
         solver, self.solver = self.solver or SaddleSolver(flow.constraints, "steady_"), None
-        solver.factorise([(weight, matrix)])
-        self.wind, self._other_sparsity = wind, matrix is flow.laplacian
+        solver.factorise([(1, matrix)])
+        self.wind, self._other_sparsity = wind, matrix.copies > 1
         self.solver, self.count, self.steps_per_digit = solver, self.count + 1, 0.0
 
     def destroy(self) -> None:
@@ -81,7 +82,7 @@ class Linearised:
         self.free = flow.constraints.velocity.shape[0]
         factors.adopt(flow)
         self._jacobian: Operator | None = None
-        self._wind = 0 * flow.boundary_velocity
+        self._wind, self._term_weights = 0 * flow.boundary_velocity, (1.0, 1.0)
         self._is_flat = flow.spaces.mesh.dimension == 2
         self._is_fresh = False
         self._response: Array | None = None  # to the border's force
@@ -114,13 +115,16 @@ class Linearised:
         constraints, free = self.flow.constraints, self.free
         return constraints.velocity.T @ state[:free], constraints.pressure.T @ state[free:]
 
-    def move_to(self, wind: Array) -> None:
-        flow = self.flow
+    def move_to(self, velocity: Array, weights: Weights = (1, 1)) -> None:
+        """Linearise about this velocity, with a `Stage`'s weights."""
+        flow, wind = self.flow, weights[1] * velocity
         drift = flow.top_speed(wind - self.viscosity * self._wind)
-        if self._jacobian and drift <= 1e-14 * flow.top_speed(wind):
+        is_same = weights == self._term_weights and drift <= 1e-14 * flow.top_speed(wind)
+        if self._jacobian and is_same:
             return
-        self._jacobian = flow.jacobian(wind, self.viscosity, self._jacobian)
-        self._wind, self._is_fresh = wind / self.viscosity, False
+        viscosity = self.viscosity / weights[0]
+        self._jacobian = flow.operators.jacobian(velocity, viscosity, self._jacobian, weights)
+        self._wind, self._term_weights, self._is_fresh = wind / self.viscosity, weights, False
         self._weights[self.free :] = self.speed(wind)
 
     def speed(self, velocity: Array) -> float:
@@ -129,16 +133,17 @@ class Linearised:
 
     def factorise(self) -> None:
         assert self._jacobian
-        self.factors.renew(self.flow, self._jacobian, 1, self._wind)
+        self.factors.renew(self.flow, self._jacobian, self._wind)
         self._is_fresh, self._response = True, None
 
     def factorise_stokes(self) -> None:
         flow = self.flow
         if self._is_flat:  # The Jacobian's sparsity, whose analysis will be used again.
-            self.move_to(0 * flow.boundary_velocity)
+            self.move_to(0 * flow.boundary_velocity, (1, 0))
             self.factorise()
         else:
-            self.factors.renew(flow, flow.laplacian, self.viscosity, 0 * flow.boundary_velocity)
+            with destroying(stokes := flow.operators.linear(self.viscosity)):
+                self.factors.renew(flow, stokes, 0 * flow.boundary_velocity)
 
     def apply(self, state: Array) -> Array:
         assert self._jacobian

@@ -1,18 +1,18 @@
 """A discrete flow problem: the matrices of docs/method.md on one communicator."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 
 from mpi4py import MPI
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.flow.boundaries import FLUX_IMBALANCE, NodeConditions
-from stabcol.flow.compiler import compile_form
+from stabcol.flow.compiler import assemble_vector, compile_form
 from stabcol.flow.constraints import (
     Constraints,
     constraint_values,
@@ -20,37 +20,32 @@ from stabcol.flow.constraints import (
     with_integral_rows,
 )
 from stabcol.flow.drive import is_driven
-from stabcol.flow.forms import assemble_matrix, assemble_vector
 from stabcol.flow.integrals import with_exact_jumps
-from stabcol.flow.spaces import Spaces, assign
+from stabcol.flow.operators import Operators
+from stabcol.flow.spaces import Spaces
 from stabcol.mesh.data import Mesh
 from stabcol.parallel.linalg import Operator, apply_matrix, destroying, total
+from stabcol.physics.statement import Physics
 
 
 class Flow:
-    """Everything about a flow but its viscosity. Collective.
+    """A flow's spaces, operators, constraints and data: all but its viscosity. Collective.
 
-    `force` is a body force at the mesh's nodes.
+    `force` is a body force at the mesh's nodes. `Problem.flow` makes one for a config.
     """
 
     def __init__(
-        self, comm: MPI.Comm, mesh: Mesh, conditions: NodeConditions, force: Array | None = None
+        self,
+        comm: MPI.Comm,
+        mesh: Mesh,
+        conditions: NodeConditions,
+        force: Array | None,
+        physics: Physics,
     ) -> None:
         self.comm, self.conditions = comm, conditions
-        self.spaces = spaces = Spaces(comm, mesh)
-        self.wind = fem.Function(spaces.velocity)
-        self._viscosity = fem.Constant(spaces.domain, 1.0)
-        self._vectors = ufl.TrialFunction(spaces.velocity), ufl.TestFunction(spaces.velocity)
-        # In Cartesian coordinates these operators treat each component alike, and by itself.
-        self._copies = 1 if mesh.axisymmetric else mesh.dimension
-        block = spaces.velocity if mesh.axisymmetric else spaces.component
-        self._block = ufl.TrialFunction(block), ufl.TestFunction(block)
-
-        forms = spaces.forms
-        self.mass = self._from_block(compile_form(forms.mass(*self._block)))
-        self.laplacian = self._from_block(compile_form(forms.diffusion(*self._block)))
-        q = ufl.TestFunction(spaces.pressure)
-        divergence = assemble_matrix(compile_form(forms.divergence(self._vectors[0], q)))
+        self.spaces = spaces = Spaces(comm, mesh, physics.fields)
+        self.operators = Operators.of(spaces, physics)
+        self.mass, divergence = self.operators.mass(), self.operators.divergence()
         with destroying(divergence):
             self.divergence_matrix = with_integral_rows(divergence, spaces, conditions)
         self.constraints = Constraints(spaces, conditions, self.divergence_matrix)
@@ -66,14 +61,14 @@ class Flow:
         self.load += spaces.vector(conditions.load)
         self.is_driven = is_driven(spaces.mesh, conditions, force)
 
-    def driven_by(self, conditions: NodeConditions, force: Array | None) -> "Flow":
-        """With other values in the same kinds of condition. It shares this flow's matrices."""
+    def driven_by(
+        self, conditions: NodeConditions, force: Array | None, physics: Physics
+    ) -> "Flow":
+        """With other values in the same conditions and terms. It shares this flow's matrices."""
         flow = copy.copy(self)
+        flow.operators = replace(self.operators, physics=physics)
         flow._drive(conditions, force)
         return flow
-
-    def _from_block(self, form: fem.Form, into: Operator | None = None) -> Operator:
-        return Operator(assemble_matrix(form, into and into.matrix), self._copies)
 
     def _balanced(self, velocity: Array) -> Array:
         """In a closed domain, boundary data whose discrete net flux is exactly zero."""
@@ -119,37 +114,25 @@ class Flow:
 
     def norm(self, velocity: Array) -> float:
         """The L2 norm."""
-        return float(np.sqrt(total(self.comm, np.vdot(velocity, self.mass(velocity)).real)))
+        return self.mass.norm(velocity)
 
     def top_speed(self, velocity: Array) -> float:
         speeds = np.linalg.norm(velocity.reshape(-1, self.spaces.components), axis=1)
         return float(self.comm.allreduce(speeds.max(initial=0), MPI.MAX))
 
-    @cached_property
-    def _convection_form(self) -> fem.Form:
-        return compile_form(self.spaces.forms.convection(self.wind, *self._block))
+    def momentum(self, velocity: Array, viscosity: float) -> Array:
+        """The steady equations' residual, less the pressure's gradient: a(u; u, ·) − f."""
+        return self.operators.forces(velocity, viscosity).sum(axis=0) - self.load
 
-    def convection(self, wind: Array, into: Operator | None = None) -> Operator:
-        """C(wind), new or in place."""
-        assign(self.wind, wind)
-        return self._from_block(self._convection_form, into)
-
-    @cached_property
-    def _jacobian_form(self) -> fem.Form:
-        forms = self.spaces.forms
-        viscous = self._viscosity * forms.diffusion(*self._vectors)
-        return compile_form(viscous + forms.linearised_convection(self.wind, *self._vectors))
-
-    def jacobian(self, velocity: Array, viscosity: float, into: Operator | None = None) -> Operator:
-        """F, the matrix of a(γ, v; u), new or in place."""
-        assign(self.wind, velocity)
-        self._viscosity.value = viscosity
-        return Operator(assemble_matrix(self._jacobian_form, into and into.matrix))
+    def jacobian(self, velocity: Array, viscosity: float) -> Operator:
+        """A new F: the derivative of `momentum`."""
+        return self.operators.jacobian(velocity, viscosity)
 
     @cached_property
     def _vorticity_weights(self) -> Array:
         test = ufl.TestFunction(self.spaces.velocity)
-        return assemble_vector(compile_form(self.spaces.forms.vorticity(test)))
+        form = self.spaces.coordinates.integral(test[1].dx(0) - test[0].dx(1))
+        return assemble_vector(compile_form(form))
 
     def mean_vorticity(self, velocity: Array) -> float:
         """ω = ∫ ∇×u; in 3D, its z component."""
@@ -168,5 +151,5 @@ class Flow:
         return field
 
     def destroy(self) -> None:
-        for item in (self.mass, self.laplacian, self.divergence_matrix, self.constraints):
+        for item in (self.mass, self.divergence_matrix, self.constraints):
             item.destroy()

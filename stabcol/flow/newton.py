@@ -1,4 +1,9 @@
-"""Newton's method (PETSc SNES) for  ν A u + θ C(u) u + Bᵀp = f,  B u = 0."""
+"""Newton's method (PETSc SNES) for the steady equations, and for the stages on the way to them:
+
+    α L u + β N(u) + Bᵀp = f,    B u = g,
+
+where L holds the linear terms and N the others. The flow itself has α = β = 1.
+"""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -9,7 +14,7 @@ from petsc4py import PETSc
 from stabcol.core.arrays import Array
 from stabcol.flow.krylov import FactorCache, Linearised
 from stabcol.flow.model import Flow
-from stabcol.parallel.linalg import Operator, norms
+from stabcol.parallel.linalg import norms
 
 # Steps, relative to the top speed. Convergence is quadratic, so the error is far smaller.
 _AT_THE_END = 1e-7
@@ -22,15 +27,23 @@ _LOOSEST = 1e-2  # the least that a linear solve reduces its residual by
 class Stage:
     """One problem on the way to the flow itself, and how well to solve it."""
 
-    theta: float
+    inertia: float  # the weight of the nonlinear terms; 0 is creeping flow
     lift: Array  # the velocity in the directions that the boundary fixes
     excess: Array | float = 0.0  # what is to be left over in the equations
     tolerance: float = _AT_THE_END
     contraction: float = 1.0  # each step must be shorter than this share of the last
+    # The flow's viscosity over this stage's. It multiplies the stage's terms, so that the viscous
+    # one stays the same size, and old factors go on serving.
+    fluidity: float = 1.0
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        """α and β."""
+        return self.fluidity, self.fluidity * self.inertia
 
 
 class Newton:
-    """On states, as `Linearised` packs them. Collective."""
+    """Solves stages from a guess. States are as `Linearised` packs them. Collective."""
 
     def __init__(self, flow: Flow, viscosity: float, factors: FactorCache) -> None:
         self.flow, self.viscosity = flow, viscosity
@@ -39,7 +52,6 @@ class Newton:
         self.force = 0.0  # the multiple of the border's force that the last state needed
         self.best = np.inf, np.zeros(0)  # the last solve's least residual, and its state
         self._stage = Stage(1, flow.boundary_velocity)
-        self._convection: Operator | None = None
         self._last_velocity, self._last_change = flow.boundary_velocity, np.inf
         self._last_residual = np.inf
 
@@ -65,12 +77,14 @@ class Newton:
         return velocity + (stage.lift if stage else self.flow.boundary_velocity), pressure
 
     def stokes(self) -> Array:
+        """The state of creeping flow."""
         flow, linear, lift = self.flow, self.linear, self.flow.boundary_velocity
         linear.factorise_stokes()
-        force = flow.load - self.viscosity * flow.laplacian(lift)
+        force = flow.load - flow.operators.forces(lift, self.viscosity)[0]
         return linear.roughly(linear.pack(force, -flow.continuity(lift)))
 
     def solve(self, guess: Array, stage: Stage) -> Array | None:
+        """The stage's state, or None if Newton's method fails from this guess."""
         self._stage, self.best = stage, (np.inf, guess)
         self._unknowns.array_w[:] = guess
         self._snes.solve(None, self._unknowns)
@@ -81,11 +95,8 @@ class Newton:
         """What is left over in the equations. Sets `residual` and `force`."""
         flow, linear = self.flow, self.linear
         u, p = self.unpack(state, stage)
-        self._convection = flow.convection(u, self._convection)
-        convection = stage.theta * self._convection(u)
-        terms = np.array(
-            [self.viscosity * flow.laplacian(u), convection, flow.gradient(p), -flow.load]
-        )
+        forces = flow.operators.forces(u, self.viscosity / stage.fluidity)
+        terms = np.array([*(forces.T * stage.weights).T, flow.gradient(p), -flow.load])
         defect = linear.pack(terms.sum(axis=0), flow.continuity(u)) - stage.excess
         if linear.border:
             self.force = -linear.dot(linear.border.force, defect)
@@ -103,7 +114,7 @@ class Newton:
     def _linearise(self, _: PETSc.SNES, state: PETSc.Vec, *__: PETSc.Mat) -> None:
         velocity = self.unpack(state.array_r, self._stage)[0]
         if not self._last_change < _SAME_JACOBIAN * self.flow.top_speed(velocity):
-            self.linear.move_to(self._stage.theta * velocity)
+            self.linear.move_to(velocity, self._stage.weights)
 
     def _newton_step(self, _: PETSc.PC, defect: PETSc.Vec, step: PETSc.Vec) -> None:
         # As exact as Newton's own step will be (Eisenstat and Walker), and no more.
@@ -136,6 +147,5 @@ class Newton:
 
     def destroy(self) -> None:
         petsc_objects = (self._snes, self._handle, self._unknowns, self._defect)
-        for item in (*petsc_objects, self.linear, self._convection):
-            if item is not None:
-                item.destroy()
+        for item in (*petsc_objects, self.linear):
+            item.destroy()

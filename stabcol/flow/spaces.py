@@ -12,22 +12,29 @@ from mpi4py import MPI
 import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 from dolfinx import fem
 
 from stabcol.core.arrays import Array
-from stabcol.flow.forms import Forms
 from stabcol.mesh.data import Mesh
 from stabcol.parallel.linalg import total
+from stabcol.physics.coordinates import Coordinates
+from stabcol.physics.statement import VELOCITY, Field
+
+_ROUNDING = 1e-13  # of the top speed
 
 
 class Spaces:
-    """Q2–P−1 on quadrilaterals and hexahedra, Taylor–Hood P2–P1 on simplices. Collective."""
+    """Q2–P−1 on quadrilaterals and hexahedra, Taylor–Hood P2–P1 on simplices. Collective.
 
-    def __init__(self, comm: MPI.Comm, mesh: Mesh) -> None:
+    The space `velocity` holds all the `fields`: at each node the velocity's components, and then
+    one for each scalar.
+    """
+
+    def __init__(self, comm: MPI.Comm, mesh: Mesh, fields: tuple[Field, ...] = (VELOCITY,)) -> None:
         self.comm, self.mesh, self.dimension = comm, mesh, mesh.dimension
-        self.components, self.domain = mesh.components, _distribute(comm, mesh)
-        self.forms = Forms(ufl.SpatialCoordinate(self.domain)[1] if mesh.axisymmetric else None)
+        self.velocity_components, self.domain = mesh.components, _distribute(comm, mesh)
+        self.components = mesh.components + len(fields) - 1
+        self.coordinates = Coordinates(self.domain.ufl_domain(), mesh.axisymmetric, fields)
         quadratic = _lagrange(mesh, 2)
         self.component = fem.functionspace(self.domain, quadratic)
         self.velocity = fem.functionspace(self.domain, _lagrange(mesh, 2, self.components))
@@ -45,13 +52,30 @@ class Spaces:
         self.vertices = self._node_numbers(self.potential, mesh.cell_vertices)
         self.owned_vertices = self.vertices[: self.potential.dofmap.index_map.size_local]
 
+    @cached_property
     def with_third_component(self) -> Self:
         """The same nodes on the same ranks, for velocities that also point out of a 2D mesh."""
         spaces = copy.copy(self)
-        if self.components < 3:
-            spaces.components = 3
-            spaces.velocity = fem.functionspace(self.domain, _lagrange(self.mesh, 2, 3))
+        if self.velocity_components < 3:
+            spaces.velocity_components, spaces.components = 3, self.components + 1
+            element = _lagrange(self.mesh, 2, spaces.components)
+            spaces.velocity = fem.functionspace(self.domain, element)
         return spaces
+
+    def has_third_velocity(self, steady: Array) -> bool:
+        """Whether a steady flow on a 2D mesh moves out of its plane, by more than rounding."""
+        if self.mesh.components < 3:
+            return False
+        sizes = np.abs(steady.reshape(-1, self.components)[:, :3]).max(axis=0, initial=0)
+        sizes = np.max(self.comm.allgather(sizes), axis=0)
+        return bool(sizes[2] > _ROUNDING * sizes.max())
+
+    def local_facets(self, facets: Array) -> Array:
+        """Of rows of (cell, facet of that cell), this rank's own, with its own cells' numbers."""
+        local = np.full(len(self.mesh.cells), -1)
+        local[self._cells] = np.arange(len(self._cells))
+        rows = np.column_stack([local[facets[:, 0]], facets[:, 1]])
+        return np.unique(rows[rows[:, 0] >= 0], axis=0).astype(np.int32)
 
     @cached_property
     def pressure_vertices(self) -> Array:

@@ -1,6 +1,6 @@
 """The steady state, stable or not: continuation from Stokes flow, or from a nearby flow.
 
-The parameter θ weights the convection, ν A u + θ C(u) u + Bᵀp = f, so θ stands for viscosity ν/θ.
+From Stokes flow the nonlinear terms fade in. From a nearby flow, 1/ν moves to its new value.
 A nearby flow may also have other boundary values, and leave a residual here. Both fade out on the
 way, so the path begins at that very flow.
 """
@@ -74,7 +74,7 @@ def steady_state(
             found = newton.solve(state + (goal - reached) * slope, stage)
             if found is None:
                 advance = (goal - reached) / 3
-                stuck = advance * length < _SMALLEST_ADVANCE * max(passed.theta, 1e-3)
+                stuck = advance * length < _SMALLEST_ADVANCE * max(passed.weights[1], 1e-3)
                 if goal == 1 and (newton.best[0] < _NEARLY_SOLVED or (stuck and not careful)):
                     pin = pin_at(newton, newton.best[1])
                     if held := balanced(newton, pin, hold(newton, pin, 0)):
@@ -84,19 +84,20 @@ def steady_state(
                 continue
             if goal == 1:
                 return SteadyState(viscosity, *newton.unpack(found), newton.residual)
-            report(f"steady state: reached 1/ν = {stage.theta / viscosity:.4g}")
+            report(f"steady state: {goal:.0%} of the way")
             slope = (found - state) / (goal - reached)
             advance = (goal - reached) * (2 if newton.steps <= 3 + careful else 1)
             reached, state, passed = goal, found, stage
-    got = f"as far as 1/ν = {passed.theta / viscosity:.6g}"
-    if first.theta == 1:
+    theta = passed.weights[1]
+    got = f"as far as 1/ν = {theta / viscosity:.6g}"
+    if first.weights[1] == 1 or (start is None and not flow.operators.is_similar):
         got = f"{reached:.0%} of the way from the flow that it began with"
     raise NoSteadyStateError(
         f"Newton's method found no steady state at 1/ν = {1 / viscosity:.6g}. The continuation "
         f"got {got}. The branch may fold there, which `stabcol critical` can tell, or the mesh "
         "may be too coarse: refine it, or raise the viscosity.",
         reached,
-        SteadyState(viscosity / (passed.theta or 1), *newton.unpack(state, passed), np.inf),
+        SteadyState(viscosity / (theta or 1), *newton.unpack(state, passed), np.inf),
     )
 
 
@@ -138,7 +139,7 @@ def _begin(newton: Newton, start: tuple[float, Array] | None) -> tuple[Array, St
         return newton.stokes(), Stage(0, flow.boundary_velocity), 1.0
     theta, velocity = newton.viscosity / start[0], start[1]
     state = linear.pack(velocity - flow.boundary_velocity, 0 * flow.divergence(velocity))
-    first = Stage(theta, velocity - linear.unpack(state)[0])
+    first = Stage(1, velocity - linear.unpack(state)[0], fluidity=theta)
     if not linear.factors.solver:
         linear.move_to(velocity)
     # Without a pressure, its gradient would swamp the residual.
@@ -150,6 +151,6 @@ def _begin(newton: Newton, start: tuple[float, Array] | None) -> tuple[Array, St
 
 
 def _between(first: Stage, last: Stage, share: float, tolerance: float) -> Stage:
-    theta = first.theta + share * (1 - first.theta)
+    inertia, fluidity = (one + share * (1 - one) for one in (first.inertia, first.fluidity))
     lift = first.lift + share * (last.lift - first.lift)
-    return Stage(theta, lift, (1 - share) * first.excess, tolerance, last.contraction)
+    return Stage(inertia, lift, (1 - share) * first.excess, tolerance, last.contraction, fluidity)

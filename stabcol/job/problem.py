@@ -4,6 +4,8 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from mpi4py import MPI
+
 import numpy as np
 
 from stabcol.config.mesh import MeshConfig
@@ -11,6 +13,7 @@ from stabcol.config.schema import Config
 from stabcol.core.arrays import Array
 from stabcol.flow.boundaries import NodeConditions, Parts, node_conditions
 from stabcol.flow.drive import is_driven
+from stabcol.flow.model import Flow
 from stabcol.job import thin
 from stabcol.job.assignment import (
     assignments,
@@ -25,6 +28,7 @@ from stabcol.job.conditions import condition, evaluate, vectors
 from stabcol.job.findings import Chosen, Findings, overlap_findings, seam_findings
 from stabcol.job.flow_rates import flow_rate_findings, momentum_findings
 from stabcol.job.fluxes import direction_findings, refuse_net_inflow, rest_findings
+from stabcol.job.physics import physics_on
 from stabcol.job.profile import load_table, table_findings
 from stabcol.job.symmetries import (
     find_symmetries,
@@ -41,6 +45,7 @@ from stabcol.mesh.refinement import refined
 from stabcol.mesh.slab import one_cell_thick
 from stabcol.mesh.survey import seams
 from stabcol.perturbation.field import potential_components
+from stabcol.physics.statement import Physics
 
 type Report = Callable[[str], None]
 
@@ -50,6 +55,7 @@ class Problem:
     mesh: Mesh  # as it is solved: cut along inner walls, and 2D if the file is one cell thick
     conditions: NodeConditions
     force: Array | None
+    physics: Physics
     parts: Parts  # what `conditions` is made from, in the config's order
     chosen: Chosen  # the config's entry for each group
     is_driven: bool  # or else the fluid is at rest at any viscosity
@@ -57,6 +63,10 @@ class Problem:
     scope: tuple[str, ...]  # sentences on what the verdict does not cover
     notes: tuple[str, ...]  # sentences on what was done, and is harmless
     table_digests: bytes
+
+    def flow(self, comm: MPI.Comm) -> Flow:
+        """Its matrices on these ranks. Collective; the caller destroys it."""
+        return Flow(comm, self.mesh, self.conditions, self.force, self.physics)
 
     @property
     def digest(self) -> str:
@@ -154,7 +164,8 @@ def posed_on(
         found += rest_findings(mesh, chosen, parts, balanced)
     tables = b"".join(digests[key] for key in sorted(digests))
     return Problem(
-        mesh, conditions, force, tuple(parts), chosen, driven,
+        mesh, conditions, force, physics_on(mesh, config, parts, conditions),
+        tuple(parts), chosen, driven,
         found.warnings, found.scope, found.notes, tables,
     )  # fmt: skip
 

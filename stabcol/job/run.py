@@ -224,6 +224,6 @@ def _discretised(
             f"{world.size} rank(s) in {groups.count} group(s)"
         )
         with progress.stage("forms"):
-            flow = Flow(groups.comm, problem.mesh, problem.conditions, problem.force)
+            flow = problem.flow(groups.comm)
         with destroying(families := Families(flow), flow):
             yield groups, flow, families

@@ -56,9 +56,9 @@ class Variation:
         try:
             problem = on_root(central.comm, lambda: self._problem(config))
             if self._fits(problem):
-                flow = central.driven_by(problem.conditions, problem.force)
+                flow = central.driven_by(problem.conditions, problem.force, problem.physics)
             else:
-                flow = Flow(central.comm, problem.mesh, problem.conditions, problem.force)
+                flow = problem.flow(central.comm)
         except MorphError:
             raise
         except InputError as error:

@@ -131,6 +131,11 @@ class Operator:
         vectors = block.reshape(-1, block.shape[-1])
         return by_parts(lambda v: real_product(v).reshape(v.shape), vectors).reshape(block.shape)
 
+    def norm(self, vector: Array) -> float:
+        """√(xᴴ M x), for a positive definite matrix M."""
+        comm = self.matrix.comm.tompi4py()
+        return float(np.sqrt(total(comm, np.vdot(vector, self(vector)).real)))
+
     def diagonal(self) -> Array:
         vector = self.matrix.getDiagonal()
         with destroying(vector):

@@ -1,5 +1,6 @@
-"""The linear solve of a time step: (2Q + Δt (νA + C(w))) d + Bᵀp = f, with B d given.
+"""The linear solve of a time step: (2Q + Δt (L + C(w))) d + Bᵀp = f, with B d given.
 
+L holds the linear terms, and C(w) the others with the wind w held.
 The matrix changes little from solve to solve, so one factorisation preconditions many.
 """
 
@@ -41,7 +42,8 @@ class OseenSolver:
         self.preconditioner: Preconditioner | None = None
         self.factors = SaddleSolver(flow.constraints, "transient_")
         self._time_scale, self._reuse = time_scale, reuse
-        self._convection = flow.convection(flow.boundary_velocity)
+        self._linear = flow.operators.linear(viscosity)
+        self._transport = flow.operators.transport(flow.boundary_velocity, viscosity)
         self._weights = np.sqrt(flow.mass.diagonal())
         self._solves_before = 0
 
@@ -50,17 +52,19 @@ class OseenSolver:
         return 2 + dt / self._time_scale
 
     def restore(self, preconditioner: Preconditioner) -> None:
-        self.flow.convection(preconditioner.wind, self._convection)
+        self.flow.operators.transport(preconditioner.wind, self.viscosity, self._transport)
         self._factorise(preconditioner)
 
     def _factorise(self, preconditioner: Preconditioner) -> None:
         flow, dt = self.flow, preconditioner.dt
-        weights = np.array([2, dt * self.viscosity, dt]) / self._scale(dt)
-        matrix = combine([flow.mass, flow.laplacian, self._convection], weights)
+        parts = [self._linear, self._transport, flow.mass]
+        weights = np.array([dt, dt, 2]) / self._scale(dt)
+        alike = 3 if flow.mass.copies == self._linear.copies else 2  # in their sparsity
+        matrix = combine(parts[:alike], weights[:alike])
         if not self._reuse:
             self.factors.destroy()
         with destroying(matrix):
-            self.factors.factorise([(1, matrix)])
+            self.factors.factorise([(1, matrix), *zip(weights[alike:], parts[alike:], strict=True)])
         self.preconditioner, self._solves_before = preconditioner, self.factors.solves
 
     def end_step(self) -> None:
@@ -82,14 +86,14 @@ class OseenSolver:
         guess: Array,
         accuracy: Accuracy,
     ) -> tuple[Array, Array]:
-        """The rate d and the pressure, for f = force − (νA + C(w)) u and B (u + Δt d) = values.
+        """The rate d and the pressure, for f = force − (L + C(w)) u and B (u + Δt d) = values.
 
         `guess` carries d's boundary values.
         """
         flow, scale = self.flow, self._scale(dt)
         missed = flow.divergence(velocity) - values
-        flow.convection(wind, self._convection)
-        matrix = combine([flow.laplacian, self._convection], [self.viscosity, 1])
+        flow.operators.transport(wind, self.viscosity, self._transport)
+        matrix = combine([self._linear, self._transport], [1, 1])
 
         def correction(d: Array, *, homogeneous: bool = False) -> Array:
             """The preconditioned residual, velocity and pressure in one array."""
@@ -138,5 +142,5 @@ class OseenSolver:
         return None
 
     def destroy(self) -> None:
-        self.factors.destroy()
-        self._convection.destroy()
+        for item in (self.factors, self._linear, self._transport):
+            item.destroy()

@@ -1,8 +1,11 @@
-"""One step of the stabilised trapezoidal rule, sTRk (docs/method.md, section 8).
+"""Time stepping by the stabilised trapezoidal rule, sTRk (docs/method.md, section 8):
 
+    uⁿ⁺¹ = uⁿ + Δt (u̇ⁿ + u̇ⁿ⁺¹)/2,
+
+with k Picard corrections of the wind, and Δt set by the distance from an Adams–Bashforth step.
 Gresho, Griffiths and Silvester (2008); Kay, Gresho, Griffiths and Silvester (2010).
 
-The time loop. PETSc TS owns it, with its monitors and stop reasons; the rule makes each step.
+PETSc's TS owns the time loop, with its monitors and stop reasons, and the rule makes each step.
 """
 
 from collections.abc import Callable
@@ -103,10 +106,10 @@ def initial_state(
     flow: Flow, viscosity: float, forcing: Forcing, velocity: Array, dt: float
 ) -> State:
     """At t = 0, with the acceleration from a potential-flow solve. Collective."""
-    lift, convection = forcing.boundary_rate(0), flow.convection(velocity)
+    lift = forcing.boundary_rate(0)
     solver = SaddleSolver(flow.constraints, "transient_")
-    with destroying(solver, convection):
-        force = forcing.load(0) - viscosity * flow.laplacian(velocity) - convection(velocity)
+    with destroying(solver):
+        force = forcing.load(0) - flow.operators.forces(velocity, viscosity).sum(axis=0)
         solver.factorise([(1, flow.mass)])
         inside, pressure = solver.solve_with_pressure(
             force - flow.mass(lift),

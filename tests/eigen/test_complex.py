@@ -20,7 +20,9 @@ from tests.support import dense_system, rectangle, solve, walls
 @cache
 def example():
     lid = solve(0.01, mesh=rectangle(nx=6, ny=5), boundaries=walls(top={"velocity": [1, 0]}))
-    turning = combine([lid.flow.mass, lid.flow.convection(lid.state.velocity)], [0.7, 0.4])
+    turning = combine(
+        [lid.flow.mass, lid.flow.operators.transport(lid.state.velocity, 1)], [0.7, 0.4]
+    )
     pencil = replace(lid.pencil, imaginary=(turning,))
     operator = dense_system(pencil)[0]
     return lid, pencil, operator, rightmost(pencil, 5, adjoints=5).first(5)
@@ -56,7 +58,7 @@ def test_adjoints_from_the_search_need_no_factorisation(is_real, monkeypatch):
 
 def test_following_a_perturbation():
     lid, pencil, _, found = example()
-    push, t = lid.flow.convection(lid.state.velocity**2), np.array([[0.02]])
+    push, t = lid.flow.operators.transport(lid.state.velocity**2, 1), np.array([[0.02]])
     resolvents = Resolvents(pencil)
     leading = with_adjoints(resolvents, found.values[:1], found.modes[:1])
     clusters = choose_clusters(resolvents, leading, found.values, found.modes, [push], 0.01)

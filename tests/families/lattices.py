@@ -8,7 +8,6 @@ import numpy as np
 
 from stabcol.config import load_config
 from stabcol.families.family import Families
-from stabcol.flow.model import Flow
 from stabcol.flow.steady import steady_state
 from stabcol.job.problem import problem_on
 from stabcol.mesh.build import built
@@ -56,7 +55,7 @@ def problem(mesh, **config):
 class Steady:
     def __init__(self, mesh, viscosity, **config):
         self.problem = posed = problem(mesh, **config)
-        self.flow = Flow(MPI.COMM_SELF, posed.mesh, posed.conditions, posed.force)
+        self.flow = posed.flow(MPI.COMM_SELF)
         self.velocity, self.viscosity = steady_state(self.flow, viscosity).velocity, viscosity
         self.families = Families(self.flow)
 

@@ -45,8 +45,10 @@ def cavity(speed=1, **shape):
 
 def assert_steady(flow, state):
     u = state.velocity
-    convection = flow.convection(u)(u)
-    momentum = state.viscosity * flow.laplacian(u) + convection + flow.gradient(state.pressure)
+    convection = flow.operators.transport(u, state.viscosity)(u)
+    momentum = (
+        flow.operators.linear(state.viscosity)(u) + convection + flow.gradient(state.pressure)
+    )
     assert np.abs(flow.constraints.free_part(momentum)).max() < 1e-12 * np.abs(convection).max()
     assert np.abs(flow.divergence(u)).max() < 1e-14
     assert state.residual < 1e-13

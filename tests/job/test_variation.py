@@ -6,7 +6,6 @@ import pytest
 from stabcol.config import load_config
 from stabcol.core.errors import InputError
 from stabcol.families.family import Families
-from stabcol.flow.model import Flow
 from stabcol.flow.steady import steady_state
 from stabcol.job.problem import build_problem
 from stabcol.job.variation import Variation
@@ -27,7 +26,7 @@ def variation():
         }
     )
     problem = build_problem(config)
-    flow = Flow(MPI.COMM_SELF, problem.mesh, problem.conditions, problem.force)
+    flow = problem.flow(MPI.COMM_SELF)
     with destroying(varied := Variation(config, problem, Families(flow)), flow):
         yield varied
 

@@ -5,8 +5,7 @@ from dolfinx import fem
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stabcol.flow.compiler import compile_form
-from stabcol.flow.forms import assemble_matrix
+from stabcol.flow.compiler import assemble_matrix, compile_form
 from stabcol.parallel.linalg import local_rows
 from stabcol.perturbation.operators import Perturbation, curl, elementwise_form
 from tests.support import benchmark
@@ -28,7 +27,7 @@ def test_n_is_the_elementwise_form_with_its_facet_terms():
     phi = fem.Function(flow.spaces.potential)
     phi.x.array[:] = potential[flow.spaces.vertices].ravel()
     arguments = ufl.TrialFunction(flow.spaces.velocity), ufl.TestFunction(flow.spaces.velocity)
-    form = elementwise_form(flow.spaces.forms, curl(flow.spaces.forms, phi), *arguments)
+    form = elementwise_form(flow.spaces.coordinates, curl(flow.spaces.coordinates, phi), *arguments)
     defined = local_rows(assemble_matrix(compile_form(form)))
     used = local_rows(Perturbation(flow).matrix(potential).expanded())
     assert abs(defined - used).max() < 1e-14 * abs(used).max()

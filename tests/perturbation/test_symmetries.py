@@ -8,8 +8,7 @@ from dolfinx import fem
 from stabcol.config import load_config
 from stabcol.core.errors import InputError
 from stabcol.families.kinds import Kind
-from stabcol.flow.compiler import compile_form
-from stabcol.flow.forms import assemble_matrix, assemble_vector
+from stabcol.flow.compiler import assemble_matrix, assemble_vector, compile_form
 from stabcol.job.problem import potential_at_vertices
 from stabcol.parallel.linalg import local_rows
 from stabcol.perturbation.operators import Perturbation, curl, elementwise_form
@@ -60,14 +59,16 @@ def test_delta_has_no_divergence_and_n_is_the_elementwise_form(steady):
     spaces, potential = steady.flow.spaces, sample(steady)
     phi = fem.Function(spaces.potential)
     phi.x.array[:] = potential[spaces.vertices].ravel()
-    delta, test = curl(spaces.forms, phi), ufl.TestFunction(spaces.component)
-    weak = assemble_vector(compile_form(spaces.forms.integral(ufl.dot(delta, ufl.grad(test)))))
+    delta, test = curl(spaces.coordinates, phi), ufl.TestFunction(spaces.component)
+    weak = assemble_vector(
+        compile_form(spaces.coordinates.integral(ufl.dot(delta, ufl.grad(test))))
+    )
     masters = steady.problem.conditions.symmetries.masters[spaces.owned_nodes]
     below_the_wall = spaces.mesh.points[:, 1] < 1
     assert np.abs(np.bincount(masters, weak, len(masters))[below_the_wall]).max() < 1e-13
     assert np.abs(weak).max() > 1e-2
 
-    form = elementwise_form(spaces.forms, delta, ufl.TrialFunction(spaces.component), test)
+    form = elementwise_form(spaces.coordinates, delta, ufl.TrialFunction(spaces.component), test)
     defined = local_rows(assemble_matrix(compile_form(form)))
     used = local_rows(Perturbation(steady.flow).matrix(potential).matrix)
     assert abs(defined - used).max() < 1e-13 * abs(used).max()

@@ -40,15 +40,12 @@ def test_second_order_on_an_exact_solution(picard):
     problem, flow = make_flow(mesh=rectangle(nx=3, ny=3), boundaries=walls())
     x, y = problem.mesh.points.T
     shape = flow.spaces.vector(np.column_stack([y**2, x**2]))
-    fixed, convected = shape - flow.constraints.free_part(shape), flow.convection(shape)(shape)
+    fixed = shape - flow.constraints.free_part(shape)
+    viscous, convected = flow.operators.forces(shape, 0.05)
 
     def load(t):
         g = np.cos(3 * t)
-        return (
-            -3 * np.sin(3 * t) * flow.mass(shape)
-            + 0.05 * g * flow.laplacian(shape)
-            + g**2 * convected
-        )
+        return -3 * np.sin(3 * t) * flow.mass(shape) + g * viscous + g**2 * convected
 
     forcing = Forcing(lambda t: np.cos(3 * t) * fixed, lambda t: -3 * np.sin(3 * t) * fixed, load)
     errors = []

@@ -45,8 +45,10 @@ def spectral_bounds(pencil: Pencil) -> Bounds:
 
 def _parts(pencil: Pencil) -> tuple[sparse.csr_array, sparse.csr_array]:
     """This rank's rows of K and of H − A."""
-    terms = [(1.0, term) for term in pencil.terms] + [(-w, term) for w, term in pencil.dissipation]
-    rows, mirrored = _with_transpose(terms)
+    known = [pencil.dissipation()] if pencil.dissipation else []
+    with destroying(*known):
+        terms = [(1.0, term) for term in pencil.terms] + [(-1.0, term) for term in known]
+        rows, mirrored = _with_transpose(terms)
     if pencil.imaginary:
         imaginary = _with_transpose([(1.0, term) for term in pencil.imaginary])
         rows, mirrored = rows + 1j * imaginary[0], mirrored - 1j * imaginary[1]

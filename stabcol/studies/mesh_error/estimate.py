@@ -18,7 +18,6 @@ from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError, OutOfMemoryError, SolverError, explain, is_out_of_memory
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
-from stabcol.families.gradient import flow_gradient
 from stabcol.families.kinds import Kind
 from stabcol.flow.spaces import count_unknowns
 from stabcol.job.problem import Problem, spectrum_potential
@@ -171,7 +170,7 @@ def _estimate(
     split: Refinement, fine: Neighbour, family: Family, pencil: Pencil, listed: Listed, match: Match
 ) -> tuple[Estimate, Shares]:
     value, mesh = complex(listed.values[0]), split.coarse
-    gradient = flow_gradient(family, match.mode, match.adjoint)
+    gradient = family.flow_gradient(fine.velocity, fine.viscosity, match.mode, match.adjoint)
     steady = complex(total(pencil.comm, gradient @ (fine.velocity - fine.carried)))
     shares = {
         "mode": mode_shares(split, family, pencil, match, value, listed.modes[0]) / (1 - RATIO),

@@ -15,7 +15,7 @@ from stabcol.flow.spaces import Spaces
 from stabcol.mesh.refinement import Refinement
 from stabcol.parallel.linalg import apply_matrix, by_parts, destroying, total
 from stabcol.studies.mesh_error.matching import Match
-from stabcol.studies.mesh_error.neighbour import Neighbour, momentum
+from stabcol.studies.mesh_error.neighbour import Neighbour
 
 
 def steady_shares(split: Refinement, fine: Neighbour, gradient: Array) -> Array:
@@ -23,7 +23,7 @@ def steady_shares(split: Refinement, fine: Neighbour, gradient: Array) -> Array:
     flow, spaces = fine.flow, fine.flow.spaces
     weight, multiplier = fine.solver.solve_with_pressure(gradient, transpose=True)
     pressure = fine.pressure - _pressure_surplus(split, spaces, fine.pressure)
-    defect = momentum(flow, fine.viscosity)(fine.carried) + flow.gradient(pressure)
+    defect = flow.momentum(fine.carried, fine.viscosity) + flow.gradient(pressure)
     shares = -defect * _surplus(split, spaces, weight)
     # Where the boundary data are not quadratic, the split mesh follows them more closely.
     error = fine.velocity - fine.carried
@@ -33,8 +33,8 @@ def steady_shares(split: Refinement, fine: Neighbour, gradient: Array) -> Array:
         with destroying(jacobian):
             reaction = gradient - jacobian(weight, transpose=True) - flow.gradient(multiplier)
         shares += reaction * imposed
-    leak = flow.divergence(fine.carried) * _pressure_surplus(split, spaces, multiplier)
-    return _by_cell(split, spaces, shares, -leak)
+    continuity = flow.divergence(fine.carried) * _pressure_surplus(split, spaces, multiplier)
+    return _by_cell(split, spaces, shares, -continuity)
 
 
 def mode_shares(
@@ -54,11 +54,11 @@ def mode_shares(
     pressure = pressure - _pressure_surplus(split, spaces, pressure)
     with destroying(matrix):
         push = by_parts(lambda p: apply_matrix(matrix, p, transpose=True), pressure[None])[0]
-        leak = by_parts(lambda u: apply_matrix(matrix, u), mode[None])[0]
+        continuity = by_parts(lambda u: apply_matrix(matrix, u), mode[None])[0]
     defect = pencil.apply(mode) + value * pencil.mass(mode) + push
     shares = defect * _surplus(split, spaces, match.adjoint)
-    leak = leak * _pressure_surplus(split, spaces, multiplier)
-    return _by_cell(split, spaces, -shares.real, -leak.real)
+    continuity = continuity * _pressure_surplus(split, spaces, multiplier)
+    return _by_cell(split, spaces, -shares.real, -continuity.real)
 
 
 def _surplus(split: Refinement, spaces: Spaces, velocity: Array) -> Array:

@@ -1,26 +1,22 @@
 """The same flow on a neighbouring mesh: one that is split, or one whose walls are bent."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
-import ufl
-
 from stabcol.config import Config
 from stabcol.core.arrays import Array
 from stabcol.families.family import Families
 from stabcol.flow.boundaries import node_conditions
-from stabcol.flow.compiler import compile_form
-from stabcol.flow.forms import assemble_vector
 from stabcol.flow.krylov import FactorCache
 from stabcol.flow.model import Flow
 from stabcol.flow.saddle import SaddleSolver
-from stabcol.flow.spaces import assign
 from stabcol.flow.steady import steady_state
 from stabcol.job.assignment import assignments
 from stabcol.job.conditions import vectors
+from stabcol.job.physics import physics_on
 from stabcol.job.problem import Problem
 from stabcol.job.symmetries import find_symmetries
 from stabcol.mesh.data import Mesh
@@ -33,7 +29,7 @@ _CONTRACTION = 0.4  # steps that shrink more slowly are left to Newton's method
 
 @dataclass(frozen=True)
 class Neighbour:
-    """Its vectors are this rank's shares."""
+    """A steady flow on the other mesh, with its factors. Vectors are this rank's shares."""
 
     flow: Flow
     families: Families
@@ -58,18 +54,6 @@ def neighbour(
         yield Neighbour(flow, families, viscosity, carried, velocity, pressure, factors.solver)
 
 
-def momentum(flow: Flow, viscosity: float) -> Callable[[Array], Array]:
-    """u ↦ ν A u + C(u) u − f, with no matrix for C."""
-    test = ufl.TestFunction(flow.spaces.velocity)
-    form = compile_form(flow.spaces.forms.convection(flow.wind, flow.wind, test))
-
-    def evaluate(velocity: Array) -> Array:
-        assign(flow.wind, velocity)
-        return assemble_vector(form) + viscosity * flow.laplacian(velocity) - flow.load
-
-    return evaluate
-
-
 def _flow_on(comm: MPI.Comm, config: Config, problem: Problem, mesh: Mesh) -> Flow:
     pairs = zip(assignments(mesh, problem.chosen), problem.parts, strict=True)
     parts = [(part, condition) for (part, _), (_, condition) in pairs]
@@ -77,7 +61,7 @@ def _flow_on(comm: MPI.Comm, config: Config, problem: Problem, mesh: Mesh) -> Fl
     force = None
     if config.body_force:
         force = vectors("body_force", config.body_force, config.values, mesh, mesh.points)
-    return Flow(comm, mesh, conditions, force)
+    return Flow(comm, mesh, conditions, force, physics_on(mesh, config, parts, conditions))
 
 
 def _settle(
@@ -88,12 +72,12 @@ def _settle(
     jacobian = flow.jacobian(velocity, viscosity)
     with destroying(jacobian):
         factors.adopt(flow)
-        factors.renew(flow, jacobian, 1, velocity / viscosity)
+        factors.renew(flow, jacobian, velocity / viscosity)
     assert factors.solver
-    defect, lengths = momentum(flow, viscosity), list[float]()
+    lengths: list[float] = []
     while len(lengths) < 2 or lengths[-1] < _CONTRACTION * lengths[-2]:
         step, pressure = factors.solver.solve_with_pressure(
-            -defect(velocity), -flow.continuity(velocity)
+            -flow.momentum(velocity, viscosity), -flow.continuity(velocity)
         )
         velocity = velocity + step
         lengths.append(flow.norm(step))

@@ -1,12 +1,12 @@
-"""The equations of eigenpairs and of the steady flow, each weighted by its adjoint.
+"""The first eigenvalue's derivative in every parameter, and in a steady force.
 
-These sums vanish at the central values, and are stationary in all the vectors. So at other values
-of a parameter, and with the same vectors, they give λ's change to first order with no solve.
+With R the steady residual, γ† the adjoint mode and U† the steady flow's adjoint,
 
-The first eigenvalue's derivative in every parameter, and in a steady force.
+    δλ = −γ†ᵀ (F + λQ) γ − U†ᵀ R(U)
 
-One adjoint of the steady flow serves them all (Marquet, Sipp and Jacquin, 2008). A parameter then
-costs two assemblies and no solve.
+to first order, where F, Q and R belong to the new value of a parameter and all the vectors to the
+old (Marquet, Sipp and Jacquin, 2008). So one adjoint solve serves all parameters, and each then
+costs two assemblies.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,6 @@ from stabcol.core.errors import InputError, SolverError
 from stabcol.eigen.clusters import Branches
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
-from stabcol.families.gradient import flow_gradient
 from stabcol.flow.constraints import pressure_count
 from stabcol.flow.model import Flow
 from stabcol.flow.saddle import SaddleSolver
@@ -86,8 +85,10 @@ class ModeTerms:
         if self.pressures:
             own, dual = (np.array([_owned(spaces, p) for p in block]) for block in self.pressures)
             with destroying(matrix := family.divergence()):
-                leaks = [by_parts(lambda u: apply_matrix(matrix, u), b) for b in (right, left)]
-            sums = sums + inner(comm, leaks[1], own) + inner(comm, dual, leaks[0])
+                divergences = [
+                    by_parts(lambda u: apply_matrix(matrix, u), b) for b in (right, left)
+                ]
+            sums = sums + inner(comm, divergences[1], own) + inner(comm, dual, divergences[0])
         return -sums
 
 
@@ -114,12 +115,11 @@ class SteadyTerms:
     def change(self, flow: Flow, viscosity: float) -> complex:
         """In λ, as the `carried` velocity settles to this flow's steady state. Collective."""
         spaces, u = flow.spaces, self.carried(flow)
-        with destroying(convection := flow.convection(u)):
-            defect = viscosity * flow.laplacian(u) + convection(u) - flow.load
+        defect = flow.momentum(u, viscosity)
         defect += flow.gradient(_owned(spaces, self.pressure))
         adjoint = flow.constraints.free_part(spaces.vector(self.adjoint))
-        leak = _owned(spaces, self.multiplier) @ flow.continuity(u)
-        return -complex(total(flow.comm, adjoint @ defect + leak))
+        continuity = _owned(spaces, self.multiplier) @ flow.continuity(u)
+        return -complex(total(flow.comm, adjoint @ defect + continuity))
 
 
 def _by_cell(spaces: Spaces, pressure: Array) -> Array:
@@ -184,7 +184,7 @@ class Differentiator:
             start = base.viscosity, base.velocity
             state = steady_state(flow, base.viscosity, start=start, factors=factors)
             for right, left in zip(probes.right, probes.left, strict=True):
-                gradient = flow_gradient(leader.family, right, left)
+                gradient = leader.family.flow_gradient(state.velocity, base.viscosity, right, left)
                 force = gradient.real.copy() if is_real else gradient
                 adjoint = adjoint_state(flow, state, force, factors=factors)
                 steadies.append(SteadyTerms.of(flow.spaces, state, *adjoint))
@@ -212,7 +212,7 @@ class Differentiator:
             return change({name: config.values[name] + step}) - rest
 
         rest = change({}) if config.parameters else 0  # Short steps would magnify it.
-        slopes = [(change({}, 2) - rest)[0] / base.viscosity]  # Both equations are linear in ν.
+        slopes = [(change({}, 2) - rest)[0] / base.viscosity]  # Every term is affine in ν.
         for name, value in config.values.items():
             unit = max(abs(value), one.half_width if (one := config.uncertain.get(name)) else 0)
             slopes.append(_slope(partial(moved, name), unit or 1, base.scales.rate))

@@ -9,7 +9,6 @@ from scipy.special import jn_zeros
 from stabcol.config import load_config
 from stabcol.eigen.search.rightmost import rightmost
 from stabcol.eigen.search.targeted import near
-from stabcol.families.gradient import flow_gradient
 from stabcol.families.kinds import Kind
 from stabcol.mesh.refinement import refined
 from stabcol.parallel.linalg import destroying
@@ -138,7 +137,7 @@ def test_the_gradient_in_the_steady_flow_is_that_of_the_pencil(name):
         for velocity in (steady.velocity, steady.velocity + change):
             with family.pencil(velocity, 0.1, 1) as pencil:
                 products.append(left @ pencil.apply(right))
-        gradient = flow_gradient(family, right, left)
+        gradient = family.flow_gradient(steady.velocity, 0.1, right, left)
     with destroying(steady.families):
         assert gradient @ change == pytest.approx(products[0] - products[1], rel=1e-10)
 

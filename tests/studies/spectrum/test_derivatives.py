@@ -9,7 +9,6 @@ from stabcol import load_config
 from stabcol.eigen.search.rightmost import rightmost
 from stabcol.families.family import Families
 from stabcol.families.kinds import Kind
-from stabcol.flow.model import Flow
 from stabcol.flow.steady import steady_state
 from stabcol.job.problem import problem_on, spectrum_potential
 from stabcol.mesh.morphing import Morph
@@ -75,7 +74,7 @@ def first_case(folder, config):
 def full_solve(config, morph, case):
     """The first eigenvalue of that case's leading family, with the central mesh's nodes moved."""
     problem, (viscosity,) = problem_on(morph.at(config.mesh.parameters), config), config.viscosity
-    flow = Flow(MPI.COMM_SELF, problem.mesh, problem.conditions, problem.force)
+    flow = problem.flow(MPI.COMM_SELF)
     leader, velocity = (
         case["families"][case["family_of"][0]],
         steady_state(flow, viscosity).velocity,

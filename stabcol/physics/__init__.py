@@ -1,0 +1,1 @@
+"""The equations, stated once: fields, terms and coordinates (docs/architecture.md)."""
