@@ -158,7 +158,7 @@ for simplices in (False, True):
     posed = problem(mesh, boundaries=sides, body_force=["1 + sin(2*pi*y)", "sin(pi*x)"])
     found = []
     for comm in (MPI.COMM_SELF, MPI.COMM_WORLD):
-        flow = Flow(comm, posed.mesh, posed.conditions, posed.force)
+        flow = posed.flow(comm)
         state = steady_state(flow, 1)
         found.append(np.c_[flow.spaces.field(state.velocity), flow.pressure_field(state.pressure)])
     np.testing.assert_allclose(*found, atol=1e-10)
