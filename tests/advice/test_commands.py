@@ -50,7 +50,7 @@ def test_init_takes_the_names_from_a_mesh(tmp_path):
     ("name", "wavenumbers", "line"),
     [
         ("poiseuille", "0", "2; k = 0, in each of 2 parities. Spanwise waves are not searched"),
-        ("poiseuille", "{from: 1, to: 3}", "24 at first, and more on each hump; k from 1 to 3"),
+        ("poiseuille", "{from: 1, to: 3}", "24 at first, and more at each peak; k from 1 to 3"),
         ("pipe", "{from: 0, to: 2}", "3; m = 0, 1 and 2"),
     ],
 )
