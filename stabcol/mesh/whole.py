@@ -12,12 +12,13 @@ _MOST_COPIES = 48
 _MOST_POINTS = 600_000  # beyond these, a swept mesh keeps only its vertices
 _LAYERS = 16  # per wavelength
 _ROUND_LAYERS = (32, 96)  # the fewest and the most round an axis
-# Each quadratic cell as four linear ones, and as one, with their vertices in turn.
+# Each quadratic cell as four linear ones, and as one, with their vertices in turn. A triangle
+# repeats its last, so as to sweep a hexahedron: VTK's versions disagree on a prism's orientation.
 _QUARTERS = {
-    "triangle": [[0, 5, 4], [5, 1, 3], [4, 3, 2], [5, 3, 4]],
+    "triangle": [[0, 5, 4, 4], [5, 1, 3, 3], [4, 3, 2, 2], [5, 3, 4, 4]],
     "quadrilateral": [[0, 4, 8, 5], [4, 1, 6, 8], [5, 8, 7, 2], [8, 6, 3, 7]],
 }
-_CORNERS = {"triangle": [[0, 1, 2]], "quadrilateral": [[0, 1, 3, 2]]}
+_CORNERS = {"triangle": [[0, 1, 2, 2]], "quadrilateral": [[0, 1, 3, 2]]}
 
 type Plane = tuple[Array, float, int]  # normal, offset, and a mode's sign on the other side
 
@@ -121,7 +122,7 @@ def _swept(flat: Whole, places: Array, wavenumber: float, *, turns: bool = False
         + len(used) * np.arange(len(places) - 1)[:, None, None]
     )
     return Whole(
-        "linear prism" if flat.cell_type == "triangle" else "linear hexahedron",
+        "linear hexahedron",
         points,
         cells.reshape(-1, 2 * pieces.shape[1]),
         {name: spread(field, phases) for name, field in flat.mode.items()},

@@ -26,7 +26,6 @@ CELLS = {
     "triangle": ("Triangle_6", [0, 1, 2, 5, 3, 4]),
     "quadrilateral": ("Quadrilateral_9", [0, 1, 3, 2, 4, 6, 7, 5, 8]),
     "tetrahedron": ("Tetrahedron_10", [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]),
-    "linear prism": ("Wedge", [*range(6)]),
     "linear hexahedron": ("Hexahedron", [*range(8)]),
     "hexahedron": (
         "Hexahedron_27",
