@@ -131,7 +131,7 @@ def extract_listing(
         for nodes in [[each.nodes for each in cells if each.kind == kind]]
     ]
     regions = _regions(gmsh, dimension, sorted(cells, key=lambda each: kinds.index(each.kind)))
-    tags = [tag for _, tag in model.getPhysicalGroups(dimension - 1) if elements is None]
+    tags = [tag for _, tag in model.getPhysicalGroups(dimension - 1) if tag and elements is None]
     members: dict[int, list[Array]] = {int(tag): [] for tag in tags}
     for each in facets:
         corners = each.nodes[:, : model.mesh.getElementProperties(each.kind)[5]]
@@ -153,6 +153,7 @@ def _model_elements(gmsh: ModuleType, dimension: int) -> list[Tagged]:
             continue
         # The sign of a tag only reverses the entity.
         groups = {abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dimension, entity)}
+        groups.discard(0)
         for kind, tags, nodes in zip(*model.mesh.getElements(dimension, entity), strict=True):
             if count := len(tags):
                 members = dict.fromkeys(groups, np.arange(count))

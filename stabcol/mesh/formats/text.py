@@ -62,11 +62,12 @@ def parse_numbers(text: bytes, first_line: int, kind: type = float) -> Array:
 def _converted(text: bytes, kind: type) -> Array | None:
     if not text or text.isspace():  # NumPy would make one number of it.
         return np.empty(0, kind)
-    if b"\0" in text or (kind is int and b"-" in text and re.search(rb"-(?!\d)", text)):
+    has_signs = kind is int and (b"-" in text or b"+" in text)
+    if b"\0" in text or (has_signs and re.search(rb"[-+](?!\d)", text)):
         return None  # NumPy would stop at the first, and join a lone sign to the next word.
     with warnings.catch_warnings(action="error"):  # Before version 2.3, NumPy only warns.
         try:
-            values = np.fromstring(text.translate(_FORTRAN_EXPONENTS), kind, sep=" ")
+            values: Array = np.fromstring(text.translate(_FORTRAN_EXPONENTS), kind, sep=" ")
         except (ValueError, DeprecationWarning):
             return None
     return values if np.isfinite(values).all() else None
@@ -84,9 +85,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def columns(self, rows: Array | slice, first: int | Array, count: int) -> Array:
+    def columns(self, rows: Array | slice, first: int, count: int) -> Array:
         """(row, count): the numbers of these rows from column `first` on."""
-        return self.values[(self.starts[rows] + first)[:, None] + np.arange(count)]
+        return np.take(self.values, self.starts[rows][:, None] + np.arange(first, first + count))
 
     def refuse(self, faulty: Array, fault: str) -> None:
         """Name the first row that is faulty, if any is."""
@@ -113,7 +114,7 @@ def record_starts(lengths: Array, count: float = np.inf) -> tuple[Array, int]:
     `lengths[i]` is the length that a record at i would have, or 0 if none can start there. The
     walk starts at 0, and stops after `count` records, at such a 0, or at the end.
     """
-    steps, starts, at = np.ascontiguousarray(lengths, np.int64).data, [], 0
+    steps, starts, at = np.ascontiguousarray(lengths, np.int64).data, list[int](), 0
     while at < len(steps) and len(starts) < count and (step := steps[at]) > 0:
         starts.append(at)
         at += step

@@ -1,170 +1,243 @@
-"""XDMF meshes, with their facets' labels in the same file or in one beside it.
+"""XDMF meshes, as DOLFINx, FEniCS, meshio and ParaView write them.
 
-meshio reads only files with one grid, and DOLFINx writes the labels as a second.
+Grids on the same points are one mesh: the first gives the cells, and the others tag some cells or
+facets. Grids on other points are further zones, or the pieces of a spatial collection. Labels may
+also stand in other files, which number the points in their own way.
 """
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
 
-import h5py
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from stabcol.core import limits
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
-from stabcol.mesh.formats.library import choose_labels
-from stabcol.mesh.formats.listing import DIMENSIONS, Elements, Listing
+from stabcol.mesh.formats.labels import TagSet, as_zones, with_tag_sets
+from stabcol.mesh.formats.pieces import joined
+from stabcol.mesh.formats.xdmf_grids import Document, Grid, differ
+from stabcol.mesh.listing import (
+    DIMENSIONS,
+    Elements,
+    Format,
+    Listing,
+    Options,
+    refuse_unknown_points,
+)
+from stabcol.mesh.topology import row_numbers
 
-_SHAPES = {
-    **{"polyv": "point", "polyl": "line", "edge": "line", "tri": "triangle"},
-    **{"quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"},
-    **{"wedge": "prism", "pyramid": "pyramid"},
-}
-# In a mixed topology each element starts with one of these codes.
-_CODES = {
-    **{1: "polyv_0", 2: "polyl_0", 4: "tri_3", 5: "quad_4", 6: "tet_4", 7: "pyramid_5"},
-    **{8: "wedge_6", 9: "hex_8", 34: "edge_3", 35: "quad_9", 36: "tri_6", 37: "quad_8"},
-    **{38: "tet_10", 39: "pyramid_13", 40: "wedge_15", 41: "wedge_18", 48: "hex_20", 50: "hex_27"},
-}
-_SIBLINGS = 100
-DAMAGE = (ValueError, KeyError, IndexError, AttributeError, TypeError, ElementTree.ParseError)
-
-
-def read_xdmf(path: Path, facets: Path | None = None) -> Listing:
-    """Without `facets` or labels of its own, it takes those of the one file beside it that fits."""
-    listing = _read(path)
-    if facets:
-        if not (joined := _with_facets(listing, facets)):
-            raise InputError(f"{facets} holds no labelled facets of it. Check mesh.facets.")
-        return joined
-    if listing.dimension < 2 or any(
-        e.labels is not None for e in listing.of(listing.dimension - 1)
-    ):
-        return listing
-    fitting = {}
-    for other in sorted(path.parent.glob(f"*{path.suffix}"))[:_SIBLINGS]:
-        with suppress(OSError, *DAMAGE):
-            if other != path and (joined := _with_facets(listing, other)):
-                fitting[other.name] = joined
-    if len(fitting) == 1:
-        name, joined = fitting.popitem()
-        return replace(joined, notes=(*joined.notes, f"The facets' labels are from {name}."))
-    if fitting:
-        text = f"{' and '.join(fitting)} each hold labels for this mesh: name one as mesh.facets."
-        return replace(listing, warnings=(text,))
-    return listing
+# The ends of a prism's edges in VTK's order, and where VTK's nodes stand in Gmsh's order.
+_PRISM_EDGES = [[0, 1], [1, 2], [2, 0], [3, 4], [4, 5], [5, 3], [0, 3], [1, 4], [2, 5]]
+_PRISM_FROM_GMSH = [*range(6), 6, 9, 7, 12, 14, 13, 8, 10, 11, 15, 17, 16]
+_SIBLINGS = 100  # files
+_SAMPLED = 200  # elements
 
 
-def _with_facets(listing: Listing, path: Path) -> Listing | None:
-    other = _read(path, only=listing.dimension - 1, points=listing.points)
-    if not (facets := [e for e in other.of(listing.dimension - 1) if e.labels is not None]):
-        return None
-    ours, theirs = (
-        np.pad(p, [(0, 0), (0, 3 - p.shape[1])]) for p in (listing.points, other.points)
-    )
-    gaps, rows = KDTree(ours).query(theirs)
-    if np.array_equal(ours, theirs):  # The two sides of a slit may have points in one place.
-        rows = np.arange(len(ours))
-    if any(gaps[e.corners].max() > 1e-6 * np.ptp(ours, axis=0).max() for e in facets):
-        return None
-    elements = listing.of(listing.dimension) + [replace(e, nodes=rows[e.corners]) for e in facets]
-    return Listing(listing.points, elements, notes=other.notes)
+def read_xdmf(path: Path, options: Options) -> Listing:
+    """Without `options.facets` or labels of its own, it takes those of the one file that fits."""
+    document = Document(path)
+    grids = document.grids(options.labels)
+    dimension = max((DIMENSIONS[e.shape] for grid in grids for e in grid.elements), default=0)
+    if dimension < 2:
+        raise InputError("it has no 2D or 3D cells. Give the file that holds the fluid's cells.")
+    zones, notes, warnings = _zones(_collected(grids), dimension), list[str](), document.warnings
+    listings = {}
+    for name, own in zones.items():
+        points = own[0].points
+        assert points is not None
+        cells = _cells(own, dimension, points, notes)
+        sets = [tags for grid in own for tags in grid.tags]
+        notes += [note for grid in own for note in grid.notes]
+        has_own = any(tags.dimension == dimension - 1 for tags in sets)
+        if options.facets:
+            sets = [tags for tags in sets if tags.dimension == dimension]
+            given, more = _tags_in(Document(options.facets), points, cells, options.labels)
+            if len(zones) == 1 and all(tags.dimension != dimension - 1 for tags in given):
+                raise InputError(
+                    f"{options.facets} holds no labelled facets of it. Check mesh.facets."
+                )
+            sets, notes = sets + given, notes + more
+        if len(zones) == 1 and not has_own:
+            source = options.source or path
+            sets += _tags_beside(source, points, cells, sets, options.labels, notes, warnings)
+        listings[name] = with_tag_sets(points, cells, sets, options.labels)
+        if own[0].collection:
+            listings[name] = joined(listings[name])
+    listing = as_zones(listings)
+    notes = list(dict.fromkeys([*notes, *listing.notes]))
+    return replace(listing, notes=tuple(notes), warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _read(path: Path, only: int | None = None, points: Array | None = None) -> Listing:
-    root = ElementTree.parse(path).getroot()
-    grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
-    elements: list[Elements] = []
-    notes: tuple[str, ...] = ()
-    for grid in grids:
-        topology = grid.findall("Topology")[0]
-        kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
-        if kind != "mixed" and only not in (None, DIMENSIONS[_shape(kind)]):
+def _collected(grids: list[Grid]) -> list[Grid]:
+    """The pieces of each spatial collection as one grid. Only those made so keep `collection`."""
+    result = []
+    for collection in dict.fromkeys(grid.collection for grid in grids):
+        pieces = [grid for grid in grids if grid.collection == collection]
+        own = [grid.points for grid in pieces if grid.points is not None]
+        if not collection or len(own) < len(pieces) or not any(differ(own[0], p) for p in own):
+            result += [replace(grid, collection=None) for grid in pieces]
             continue
-        nodes = _array(topology.findall("DataItem")[0], path).astype(np.int64)
-        arrays = [a for a in grid.findall("Attribute") if a.get("Center") == "Cell"]
-        data = {a.get("Name", ""): _array(a.findall("DataItem")[0], path) for a in arrays}
-        labels, note = choose_labels(data)
-        if kind == "mixed":
-            found = _mixed(nodes.ravel(), labels)
-        else:
-            count = int(topology.get("NumberOfElements") or len(nodes))
-            found = [Elements(_shape(kind), nodes.reshape(count, -1), labels)]
-        elements, notes = elements + found, (*notes, *note)
-    if not elements:
-        return Listing(np.empty((0, 3)), [])
-    geometries = [g for g in root.iter("Geometry") if g.find("DataItem") is not None]
-    found_points = [_points(geometry, path) for geometry in geometries[:_SIBLINGS]]
-    if any(not np.array_equal(other, found_points[0]) for other in found_points[1:]):
-        raise InputError("it holds several meshes. Export the fluid's alone.")
-    own = found_points[0] if found_points or points is None else points
-    return Listing(own, _without_repeats(elements), notes=tuple(dict.fromkeys(notes)))
-
-
-def _without_repeats(elements: list[Elements]) -> list[Elements]:
-    """Time steps list all cells again, and so do the cells' labels."""
-    top = max(DIMENSIONS[e.shape] for e in elements)
-    kept = [e for e in elements if DIMENSIONS[e.shape] < top]
-    for shape in dict.fromkeys(e.shape for e in elements if DIMENSIONS[e.shape] == top):
-        own = [e for e in elements if e.shape == shape]
-        labels = [e.labels for e in own if e.labels is not None]
-        nodes = np.concatenate([e.nodes for e in own if e.nodes.shape[1] == own[0].nodes.shape[1]])
-        kept.append(Elements(shape, nodes, np.concatenate(labels) if labels else None))
-    return kept
-
-
-def _shape(kind: str) -> str:
-    for start, shape in _SHAPES.items():
-        if kind.startswith(start):
-            return shape
-    raise InputError(f"its topology is of type '{kind}', which cannot be used.")
-
-
-def _mixed(numbers: Array, labels: Array | None) -> list[Elements]:
-    found: dict[tuple[str, int], list[tuple[int, int]]] = {}
-    at = row = 0
-    while at < len(numbers):
-        kind, size = _CODES[numbers[at]].split("_")
-        count, at = (int(size), at + 1) if int(size) else (max(1, numbers[at + 1]), at + 2)
-        found.setdefault((_SHAPES[kind], count), []).append((row, at))
-        at, row = at + count, row + 1
-    return [
-        Elements(
-            shape, numbers[at[:, None] + np.arange(n)], None if labels is None else labels[rows]
+        nodes, tags, start = dict[tuple[str, int], list[Array]](), dict[int, TagSet](), 0
+        for grid, points in zip(pieces, own, strict=True):
+            rows, start = start + np.arange(len(points)), start + len(points)
+            for each in _renumbered(grid.elements, rows):
+                nodes.setdefault((each.shape, each.nodes.shape[1]), []).append(each.nodes)
+            for labels in grid.tags:
+                first = tags.setdefault(labels.dimension, replace(labels, elements=[]))
+                first.elements.extend(_renumbered(labels.elements, rows))
+        elements = [Elements(shape, np.concatenate(parts)) for (shape, _), parts in nodes.items()]
+        notes = tuple(note for grid in pieces for note in grid.notes)
+        name = pieces[0].name
+        result.append(
+            Grid(name, np.concatenate(own), elements, [*tags.values()], notes, collection)
         )
-        for (shape, n), pairs in found.items()
-        for rows, at in [np.transpose(pairs)]
+    return result
+
+
+def _renumbered(elements: list[Elements], rows: Array) -> list[Elements]:
+    for each in elements:
+        refuse_unknown_points(each.nodes, len(rows), each.shape)
+    return [replace(each, nodes=rows[each.nodes]) for each in elements]
+
+
+def _zones(grids: list[Grid], dimension: int) -> dict[str, list[Grid]]:
+    """The grids on each set of points that has cells, those with cells first."""
+    zones: list[list[Grid]] = []
+    for grid in sorted(grids, key=lambda grid: not _of(grid.elements, dimension)):
+        if grid.points is None and not zones:
+            raise InputError(f"its grid '{grid.name}' has no Geometry. Export it again.")
+        if own := next((z for z in zones if not differ(z[0].points, grid.points)), None):
+            own.append(grid)
+        elif _of(grid.elements, dimension):
+            zones.append([grid])
+        else:  # Labels that bring their own copy of some points.
+            fitted = [(z, _on_points(grid, z[0].points)) for z in zones if z[0].points is not None]
+            if grid.tags and not any(tags for _, tags in fitted):
+                raise InputError(f"the labels of its grid '{grid.name}' lie on none of its cells.")
+            for zone, tags in fitted:
+                zone.append(replace(grid, elements=[], tags=tags))
+    names = [zone[0].name for zone in zones]
+    is_clear = all(names) and len(set(names)) == len(names)
+    return {names[n] if is_clear else str(n + 1): zone for n, zone in enumerate(zones)}
+
+
+def _of(elements: list[Elements], dimension: int) -> list[Elements]:
+    return [each for each in elements if DIMENSIONS[each.shape] == dimension]
+
+
+def _cells(grids: list[Grid], dimension: int, points: Array, notes: list[str]) -> list[Elements]:
+    """The cells of all grids. Those that tag some of the first one's cells add none."""
+    cells: list[Elements] = []
+    for each in (each for grid in grids for each in _of(grid.elements, dimension)):
+        refuse_unknown_points(each.nodes, len(points), each.shape)
+        if before := [other.corners for other in cells if other.shape == each.shape]:
+            if np.array_equal(before[0], each.corners):
+                continue
+            numbers = row_numbers(np.concatenate([*before, each.corners]))
+            count = len(numbers) - len(each.nodes)
+            each = replace(each, nodes=each.nodes[~np.isin(numbers[count:], numbers[:count])])
+        if len(each.nodes):
+            cells.append(_in_vtk_order(each, points, notes))
+    return cells
+
+
+def _in_vtk_order(cells: Elements, points: Array, notes: list[str]) -> Elements:
+    """meshio leaves prisms of 18 nodes in Gmsh's order. The edges' middles show which it is."""
+    if cells.shape != "prism" or (width := cells.nodes.shape[1]) < 15:
+        return cells
+    nodes = points[cells.nodes[:: max(1, len(cells.nodes) // _SAMPLED)]]
+    middles = nodes[:, _PRISM_EDGES].mean(axis=2)
+    as_given, as_gmsh = (
+        np.linalg.norm(nodes[:, columns] - middles, axis=2).sum()
+        for columns in (slice(6, 15), _PRISM_FROM_GMSH[6:15])
+    )
+    if as_given <= as_gmsh:
+        return cells
+    notes.append("The prisms' nodes are in Gmsh's order, not XDMF's, and are taken so.")
+    return replace(cells, nodes=cells.nodes[:, _PRISM_FROM_GMSH[:width]])
+
+
+def _on_points(grid: Grid, points: Array | None) -> list[TagSet]:
+    """The grid's tags with their vertices as rows of `points`, if they all stand on such."""
+    # With the same points the rows hold, which matters on the two sides of a slit.
+    if points is None or grid.points is None or not differ(grid.points, points):
+        return grid.tags
+    gaps, rows = KDTree(points).query(grid.points)
+    rows[gaps > 1e-6 * np.ptp(points, axis=0).max()] = -1
+    moved = [
+        replace(
+            tags, elements=_renumbered([replace(e, nodes=e.corners) for e in tags.elements], rows)
+        )
+        for tags in grid.tags
     ]
+    return [tags for tags in moved if all(each.nodes.min() >= 0 for each in tags.elements)]
 
 
-def _points(geometry: Element, path: Path) -> Array:
-    kind = geometry.get("GeometryType") or geometry.get("Type") or "XYZ"
-    arrays = [_array(item, path).astype(float) for item in geometry.findall("DataItem")]
-    if "_" in kind:
-        return np.column_stack([array.ravel() for array in arrays])
-    return arrays[0] if arrays[0].ndim == 2 else arrays[0].reshape(-1, len(kind))
+def _tags_in(
+    document: Document, points: Array, cells: list[Elements], wanted: str | None
+) -> tuple[list[TagSet], list[str]]:
+    """Another file's tags that lie on these cells, and notes on them."""
 
-
-def _array(item: Element, path: Path) -> Array:
-    shape, text = [int(n) for n in item.attrib["Dimensions"].split()], (item.text or "").strip()
-    if (form := item.get("Format", "XML").upper()) == "XML":
-        return np.array(text.split(), dtype=float).reshape(shape)
-    name, _, dataset = text.rpartition(":")
-    if form != "HDF":
-        raise InputError(f"its data are in format {form}. Export it with HDF5 or XML data.")
-    places = [path.parent / name, path.parent / re.split(r"[/\\]", name)[-1]]
-    if not (file := next((place for place in places if place.is_file()), None)):
-        raise InputError(f"its data are in {name}, which is not there. Copy that file beside it.")
-    if not h5py.is_hdf5(file):
-        raise InputError(
-            f"its data file {name} is no HDF5 file. If it is a Git LFS pointer, run: git lfs pull"
+    def incidence(corners: Array) -> csr_array:
+        starts = np.arange(0, corners.size + 1, corners.shape[1])
+        return csr_array(
+            (np.ones(corners.size), corners.ravel(), starts), (len(corners), len(points))
         )
-    with h5py.File(file, "r", locking=False) as opened:
-        if opened[dataset].nbytes > limits.MESH_BYTES:
-            raise InputError(f"{text} is over {limits.MESH_BYTES >> 30} GiB, the limit.")
-        return opened[dataset][()].reshape(shape)
+
+    def fits(tagged: Elements) -> bool:
+        sample = tagged.corners[:: max(1, len(tagged.nodes) // _SAMPLED)]
+        if sample.min() < 0 or sample.max() >= len(points):
+            return False
+        shared = [(incidence(c.corners) @ incidence(sample).T).max(axis=0) for c in cells]
+        return (np.max([each.toarray() for each in shared], axis=0) >= sample.shape[1]).mean() > 0.5
+
+    sets, notes = list[TagSet](), list[str]()
+    for grid in _collected(document.grids(wanted)):
+        if own := [tags for tags in _on_points(grid, points) if fits(tags.elements[0])]:
+            sets, notes = sets + own, [*notes, *grid.notes]
+    return sets, notes
+
+
+def _tags_beside(
+    path: Path,
+    points: Array,
+    cells: list[Elements],
+    sets: list[TagSet],
+    wanted: str | None,
+    notes: list[str],
+    warnings: list[str],
+) -> list[TagSet]:
+    """Labels for a mesh that has none on its facets, from the files beside it."""
+    dimension, found = DIMENSIONS[cells[0].shape], dict[str, tuple[list[TagSet], list[str]]]()
+    for other in sorted(path.parent.glob("*.x*mf"))[:_SIBLINGS]:
+        with suppress(OSError, ValueError, LookupError):
+            if other.name != path.name and other.is_file():
+                document = Document(other)
+                if not any(
+                    g.get("CollectionType") == "Temporal" for g in document.root.iter("Grid")
+                ):
+                    found[other.name] = _tags_in(document, points, cells, wanted)
+    result = []
+    for own, noun in ((dimension - 1, "facets"), (dimension, "cells")):
+        if any(tags.dimension == own for tags in sets):
+            continue
+        fitting = {
+            name: tags for name, (every, _) in found.items()
+            if (tags := [each for each in every if each.dimension == own])
+        }  # fmt: skip
+        fitting = {n: t for n, t in fitting.items() if any(wanted in e.names for e in t)} or fitting
+        if len(fitting) == 1:
+            name, tags = fitting.popitem()
+            notes += [f"The {noun}' labels are from {name}.", *found[name][1]]
+            result += tags
+        elif fitting and noun == "facets":
+            names = " and ".join(fitting)
+            warnings.append(f"{names} each hold labels for this mesh: name one as mesh.facets.")
+        elif fitting:
+            notes.append(f"{' and '.join(fitting)} each label its cells. None of them is used.")
+    return result
+
+
+FORMATS = [Format("XDMF", (".xdmf", ".xmf"), read_xdmf, isolated=True)]

@@ -1,1 +1,0 @@
-from stabcol.mesh.geo import run_script as run_script

@@ -1,1 +1,0 @@
-from stabcol.mesh.geo import Report as Report
