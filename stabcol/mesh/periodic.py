@@ -47,7 +47,7 @@ def paired_ends(mesh: Mesh, facets: Array) -> list[tuple[Array, Array]]:
     Each pair's shift has its largest component positive.
     """
     try:
-        pairs = [two_ends(mesh, facets)]
+        pairs = [_two_ends(mesh, facets)]
         match_ends(mesh, *pairs[0])
     except InputError:
         if not (pairs := _tiling(mesh, facets)):
@@ -102,7 +102,7 @@ def _patches(vertices: Array, normals: Array) -> Array:
     return connected_components(coo_array((smooth[smooth], (first[smooth], second[smooth]))))[1]
 
 
-def two_ends(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
+def _two_ends(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
     """One group that holds both ends, split by the way its facets face."""
     normals = mesh.facet_normals(facets)[:, -1]
     ahead = normals @ np.linalg.eigh(normals.T @ normals)[1][:, -1] > 0

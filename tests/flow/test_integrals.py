@@ -1,3 +1,7 @@
+from dataclasses import replace
+
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -17,7 +21,7 @@ from stabcol.spectrum import spectrum
 from stabcol.stepping.oseen import OseenSolver
 from stabcol.stepping.trapezoidal import Forcing, Rule, Settings, initial_state, integrate
 from tests.families.lattices import Steady, distances, lattice, problem
-from tests.support import ROOT, make_flow, python, rectangle, study
+from tests.support import ROOT, dense_eigenvalues, make_flow, python, rectangle, study
 
 ALONG, ACROSS = np.linspace(0, 1, 3), np.linspace(0, 1, 11)
 WALLS = {"bottom": "no-slip", "top": "no-slip"}
@@ -149,7 +153,6 @@ def test_derivatives_and_the_meshs_error_hold_the_flow_rate(tmp_path):
 RANKS = """
 from mpi4py import MPI
 import numpy as np
-from stabcol.flow.model import Flow
 from tests.flow.test_integrals import lattice, mean_pressure_gradient, problem, pumped, steady_state
 
 for simplices in (False, True):
@@ -209,6 +212,32 @@ def test_between_slip_walls_the_mean_flow_is_zero_or_as_given(simplices):
         np.testing.assert_allclose(field(flow)[:, 0], mean + shear, atol=5e-4)
         assert flow.eigenvalues(Kind())[0] == pytest.approx(-(np.pi**2), rel=1e-4)
         assert ("resists a uniform flow along (1, 0)" in flow.problem.notes[0]) == (not mean)
+
+
+def test_a_slip_pipe_neither_slides_nor_spins():
+    sides = ENDS | {"bottom": "axis", "top": "slip"}
+    pipe = Steady(lattice(ALONG, ACROSS), 1, boundaries=sides, coordinates="axisymmetric")
+    axial, swirling = jn_zeros(1, 1)[0], jn_zeros(2, 1)[0]
+    np.testing.assert_allclose(pipe.eigenvalues(Kind())[:2], [-(axial**2), -(swirling**2)], 3e-4)
+    assert "along (1, 0) or a rigid rotation" in pipe.problem.notes[0]
+
+
+def test_holding_a_rotation_removes_one_eigenvalue_and_moves_no_other():
+    def ring(points):
+        r, angle = np.moveaxis(points, -1, 0)
+        return np.stack([3 + r * np.cos(angle), r * np.sin(angle)], axis=-1)
+
+    mesh = lattice([1, 1.5, 2], np.linspace(0, 2 * np.pi, 17), bend=ring, closed=True)
+    sides = {"left": "slip", "right": "slip"}
+    held = Steady(mesh, 1, boundaries=sides)
+    conditions = replace(held.problem.conditions, integrals=())
+    free = replace(held.problem, conditions=conditions).flow(MPI.COMM_SELF)
+    with Family(free).pencil(held.velocity, 1, 1) as pencil:
+        neutral, *others = dense_eigenvalues(pencil)[:6]
+    assert abs(neutral) < 1e-3
+    np.testing.assert_allclose(held.eigenvalues(Kind())[:5], others, rtol=1e-7)
+    with pytest.raises(InputError, match="drives a rigid rotation"):
+        problem(mesh, boundaries=sides, body_force=["-y", "x - 3"])
 
 
 @pytest.mark.parametrize(
