@@ -11,6 +11,7 @@ from stabcol.core.arrays import Array
 from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
 from stabcol.flow.constraints import pressure_count
+from stabcol.flow.model import Flow
 from stabcol.flow.spaces import Spaces
 from stabcol.mesh.refinement import Refinement
 from stabcol.parallel.linalg import apply_matrix, by_parts, destroying, total
@@ -34,7 +35,7 @@ def steady_shares(split: Refinement, fine: Neighbour, gradient: Array) -> Array:
             reaction = gradient - jacobian(weight, transpose=True) - flow.gradient(multiplier)
         shares += reaction * imposed
     continuity = flow.divergence(fine.carried) * _pressure_surplus(split, spaces, multiplier)
-    return _by_cell(split, spaces, shares, -continuity)
+    return _by_cell(split, flow, shares, -continuity)
 
 
 def mode_shares(
@@ -58,7 +59,7 @@ def mode_shares(
     defect = pencil.apply(mode) + value * pencil.mass(mode) + push
     shares = defect * _surplus(split, spaces, match.adjoint)
     continuity = continuity * _pressure_surplus(split, spaces, multiplier)
-    return _by_cell(split, spaces, -shares.real, -continuity.real)
+    return _by_cell(split, family.flow, -shares.real, -continuity.real)
 
 
 def _surplus(split: Refinement, spaces: Spaces, velocity: Array) -> Array:
@@ -95,16 +96,19 @@ def _pressure_surplus(split: Refinement, spaces: Spaces, pressure: Array) -> Arr
     return surplus
 
 
-def _by_cell(split: Refinement, spaces: Spaces, by_velocity: Array, by_pressure: Array) -> Array:
+def _by_cell(split: Refinement, flow: Flow, by_velocity: Array, by_pressure: Array) -> Array:
     """Sums over the first mesh's cells. Those that meet at a node share it equally."""
-    cells, count = split.fine.cells, len(split.fine.points)
+    # Periodic images are one node: the residuals at the two ends are large, and opposite.
+    spaces, master = flow.spaces, flow.conditions.symmetries.master
+    cells, count = master(split.fine.cells), len(split.fine.points)
     by_pressure = by_pressure[: pressure_count(spaces)]
     if split.fine.reference.is_simplex:
         places = spaces.pressure_vertices
     else:
         places = np.empty(len(by_pressure), dtype=np.int64)
         places[spaces.pressure.dofmap.list] = cells[spaces.domain.topology.original_cell_index, -1:]
-    nodal = np.bincount(np.r_[spaces.owned_nodes.repeat(spaces.components), places],
+    size = len(by_velocity) // max(len(spaces.owned_nodes), 1)  # A wave has a third component.
+    nodal = np.bincount(master(np.r_[spaces.owned_nodes.repeat(size), places]),
                         np.r_[by_velocity, by_pressure], count)  # fmt: skip
-    nodal = total(spaces.comm, nodal) / np.bincount(cells.ravel())
+    nodal = total(spaces.comm, nodal) / np.bincount(cells.ravel(), minlength=count).clip(1)
     return np.bincount(split.parents, nodal[cells].sum(axis=1))
