@@ -52,8 +52,8 @@ class CaseResult:
         """Each with its eigenvalue and its uncertain parameters, which are empty at the centre."""
         varied = self.collocation.varied if self.collocation else None
         surveys = varied.surveys if varied else ()
-        found = [({}, self.leading, self.energy_budget)]
-        found += [(one.parameters, one.eigenvalue, one.energy_budget) for one in surveys]
+        found = [(one.parameters, one.eigenvalue, one.energy_budget) for one in surveys]
+        found.insert(0, ({}, self.leading, self.energy_budget))
         return [(place, value, budget) for place, value, budget in found if budget]
 
     @property

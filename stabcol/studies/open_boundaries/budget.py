@@ -38,7 +38,7 @@ from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.studies.spectrum.sensitivity import adjoint_modes
 from stabcol.studies.spectrum.survey import Opened, Surveyor
 
-_STRENGTH = 4  # θ. From ½ on no energy comes in; 1 leaves an outlet across an eddy too free.
+_STRENGTH = 10  # θ. From ½ on no energy comes in, but an outlet across an eddy takes up to 4.
 _REACHES = 0.1  # of the wavemaker's peak. Wakes have below 0.05 on an outlet 8 diameters away.
 _SAFETY = 4  # on the first-order bound
 _NAMED = 0.1  # of the largest passage's bound: one with less is damped, but not blamed

@@ -208,7 +208,10 @@ class Candidates:
             self.opened[own.kind].opened.spectrum.values[: _MOST_EACH + 1] for own in by_family
         ]
         lists += [np.array(one.values[:1]) for one in self.survey.found if one.kind not in kinds]
-        self.are_whole = all(values[-1].real < edge for values in lists)
+        # Wavenumbers past the centre's bound are unknown, and may grow elsewhere in the box.
+        self.are_whole = self.survey.bound is None and all(
+            values[-1].real < edge for values in lists
+        )
         return by_family
 
     def _candidates(self, kind: Kind, edge: float, retry: RetryState) -> BranchSet:
