@@ -7,6 +7,7 @@ groups become parts of the boundary. No cell or group is dropped without a word.
 import re
 from collections import Counter
 from dataclasses import replace
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -35,6 +36,7 @@ from stabcol.mesh.topology import number_facets, number_nodes, row_numbers, row_
 _FLAT = 1e-9  # relative to the size of the domain
 _PLURALS = {"tetrahedron": "tetrahedra", "hexahedron": "hexahedra"}
 _SAMPLED = 20
+_SLACK = 1e-6  # of a cell's size
 _LISTED = 8
 _SOLID = re.compile("solid|struct|elastic|porous|rigid|body|beam|flag|wall|obstacle", re.IGNORECASE)
 
@@ -250,7 +252,7 @@ def _with_groups(mesh: Mesh, corners: Array, facets: Array, listing: Listing) ->
     sides = np.full((numbers.max(initial=0) + 1, 2), -1)  # the one or two slots of each number
     sides[own, 0], sides[own[::-1], 1] = slots, slots[::-1]
     matches = iter(zip(tagged, lists[1:], strict=True))
-    outer, inner, unnamed = [], [], uses == 1
+    outer, inner, unnamed, boxes = [], [], uses == 1, cache(partial(_boxes, mesh))
     for group in listing.groups:
         found, strays = [slots[:0]], [points[:0]]
         for rows in group.facets:
@@ -267,7 +269,7 @@ def _with_groups(mesh: Mesh, corners: Array, facets: Array, listing: Listing) ->
         if not group.is_filler and not is_outer.all():
             inner.append(replace(part, facets=rows[~is_outer]))
         if len(centres := np.concatenate(strays)) and not group.is_filler:
-            mesh = _with_strays(mesh, group.name, centres)
+            mesh = _with_strays(mesh, group.name, centres, boxes())
         elif not group.facets:
             mesh = replace(mesh, notes=(*mesh.notes, f"The group '{group.name}' has no facets."))
     if unnamed.any():
@@ -281,9 +283,9 @@ def _candidates(rows: Array, size: int) -> Array:
     return rows[:, choices.reshape(-1, size)]
 
 
-def _with_strays(mesh: Mesh, name: str, centres: Array) -> Mesh:
+def _with_strays(mesh: Mesh, name: str, centres: Array, boxes: tuple[Array, Array]) -> Mesh:
     text = f"{len(centres):,} facet(s) of '{name}' ({within(mesh, centres)}) belong to no cell"
-    if not _any_inside(mesh, centres[:: max(1, len(centres) // _SAMPLED)]):
+    if not _any_inside(mesh, centres[:: max(1, len(centres) // _SAMPLED)], *boxes):
         return replace(mesh, notes=(*mesh.notes, f"{text} of the fluid, and are left out."))
     kinds = ("Curve", "Surface", "Volume")[mesh.dimension - 2 :]
     warning = (
@@ -293,17 +295,22 @@ def _with_strays(mesh: Mesh, name: str, centres: Array) -> Mesh:
     return replace(mesh, warnings=(*mesh.warnings, warning))
 
 
-def _any_inside(mesh: Mesh, points: Array) -> bool:
-    corners, sides = mesh.points[mesh.cell_vertices.T], len(mesh.reference.facets)
+def _boxes(mesh: Mesh) -> tuple[Array, Array]:
+    """The low and the high corner of a box around each cell, with a little slack."""
+    corners = mesh.points[mesh.cell_vertices.T]
     low, high = corners.min(axis=0), corners.max(axis=0)
-    slack = 1e-6 * (high - low).max(axis=1, keepdims=True)
-    low, high = low - slack, high + slack
+    slack = _SLACK * (high - low).max(axis=1, keepdims=True)
+    return low - slack, high + slack
+
+
+def _any_inside(mesh: Mesh, points: Array, low: Array, high: Array) -> bool:
+    sides = len(mesh.reference.facets)
     for point in points:
         if len(near := np.flatnonzero(((low <= point) & (point <= high)).all(axis=1))):
             facets = np.c_[near.repeat(sides), np.tile(np.arange(sides), len(near))]
             spokes = point - mesh.points[mesh.facet_vertices(facets)].mean(axis=1)
             heights = (spokes * facet_directions(mesh, facets)).sum(axis=1).reshape(-1, sides)
-            if (heights <= slack[near]).all(axis=1).any():
+            if (heights.max(axis=1) <= _SLACK * (high[near] - low[near]).max(axis=1)).any():
                 return True
     return False
 

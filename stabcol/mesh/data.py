@@ -6,6 +6,7 @@ fields, and a file written on one rank count opens on another.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Literal
 
 import basix
@@ -83,11 +84,17 @@ class Mesh:
     def from_vertices(self, values: Array) -> Array:
         """A piecewise linear function, at all nodes."""
         result = np.empty((len(self.points), *values.shape[1:]), dtype=values.dtype)
-        for start in range(0, len(self.cells), _BATCH):
-            cells = self.cells[start : start + _BATCH].T
-            corners = np.take(values, cells[: self.reference.vertex_count], axis=0)
-            for nodes, around in zip(cells, self.reference.node_vertices, strict=True):
-                result[nodes] = corners[around].mean(axis=0)
+        result[: len(values)], first = values, self.reference.vertex_count
+        # Edges, faces and cells in turn, each once: their nodes' numbers are consecutive.
+        for _, entities in groupby(self.reference.node_vertices[first:], len):
+            table = np.array(list(entities))
+            nodes, first = self.cells[:, first : first + len(table)].ravel(), first + len(table)
+            some_use = np.zeros(nodes.max() + 1 - (low := nodes.min()), dtype=np.int64)
+            some_use[nodes - low] = np.arange(len(nodes))
+            for start in range(0, len(some_use), 10 * _BATCH):
+                cells, local = np.divmod(some_use[start : start + 10 * _BATCH], len(table))
+                around = self.cells.take(cells * self.cells.shape[1] + table.T.take(local, axis=1))
+                result[low + start :][: len(cells)] = values.take(around, axis=0).mean(axis=0)
         return result
 
     def jacobians(self, at: Array, cells: Array | slice = slice(None)) -> Array:
@@ -159,10 +166,11 @@ class Mesh:
     def facet_normals(self, facets: Array) -> Array:
         """Outward unit normals at `facet_nodes`: (facet, node of the facet, dimension)."""
         cell = self.reference
-        rows = np.arange(len(facets))[:, None]
-        jacobians = self.jacobians(cell.nodes, facets[:, 0])[rows, cell.facet_nodes[facets[:, 1]]]
-        inverse = np.linalg.inv(jacobians)
-        normals = np.einsum("fnXx,fX->fnx", inverse, cell.facet_normals[facets[:, 1]])
+        normals = np.empty((len(facets), cell.facet_nodes.shape[1], self.dimension))
+        for side, nodes in enumerate(cell.facet_nodes):
+            rows = np.flatnonzero(facets[:, 1] == side)
+            inverse = np.linalg.inv(self.jacobians(cell.nodes[nodes], facets[rows, 0]))
+            normals[rows] = cell.facet_normals[side] @ inverse
         return normals / np.linalg.norm(normals, axis=2, keepdims=True)
 
     @cached_property

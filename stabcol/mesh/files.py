@@ -44,11 +44,10 @@ def read_mesh(
     parameters: Mapping[str, float] | None = None,
     options: Options | None = None,
     *,
-    facets: Path | None = None,
     report: Report = lambda line: None,
 ) -> Mesh:
     """A mesh file or folder, or the mesh that a .geo file makes with these numbers set."""
-    options = replace(options or Options(facets), source=path)
+    options = replace(options or Options(), source=path)
     with about(path):
         return built(_listing(path, parameters or {}, options, report), options)
 

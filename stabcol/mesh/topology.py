@@ -18,15 +18,21 @@ def row_numbers(rows: Array) -> Array:
     """
     if not rows.size:
         return np.zeros(len(rows), dtype=np.int64)
-    low = int(rows.min())
+    low = min(0, int(rows.min()))
     base = bound = int(rows.max()) - low + 1
-    keys, *others = (column.astype(np.int64) - low for column in _falling(rows))
-    for column in others:
+    first, *others = _falling(rows - low if low else rows)
+    keys = first.astype(np.int64)
+    for n, column in enumerate(others):
         if bound * base >= 2**63:
             keys = _ranks(keys, bound)
-            if (bound := int(keys.max()) + 1) == len(keys):
+            some_row = np.empty(bound := int(keys.max()) + 1, dtype=np.int64)
+            some_row[keys] = np.arange(len(keys))
+            # As a rule, three vertices settle a face or a cell.
+            if all(np.array_equal(rest[some_row][keys], rest) for rest in others[n:]):
                 return keys
-        keys, bound = keys * base + column, bound * base
+        keys *= base
+        keys += column
+        bound *= base
     return _ranks(keys, bound)
 
 
@@ -48,8 +54,11 @@ def _ranks(keys: Array, bound: int) -> Array:
         present[keys] = True
         return (np.cumsum(present) - 1)[keys]
     if bound << (bits := len(keys).bit_length()) < 2**63:  # The row's number rides in the low bits.
-        packed = np.sort(keys << bits | np.arange(len(keys)))
-        order, rising = packed & ((1 << bits) - 1), packed >> bits
+        rising = keys << bits
+        rising |= np.arange(len(keys))
+        rising.sort()
+        order = rising & ((1 << bits) - 1)
+        rising >>= bits
     else:
         rising = keys[order := np.argsort(keys)]
     ranks = np.zeros(len(keys), dtype=np.int64)
@@ -66,7 +75,7 @@ def row_sums(rows: Array) -> Array:
 
 def number_nodes(cell: ReferenceCell, vertices: Array) -> Array:
     """From (cell, vertex) to (cell, node), numbered from 0 with the vertices first."""
-    columns, numbers, first = vertices.T.astype(np.int32 if vertices.max() < 2**31 else int), [], 0
+    columns, numbers, first = _columns(vertices), [], 0
     for _, entities in groupby(cell.node_vertices, len):
         # (vertex of the entity, entity and cell), so that each column of the rows is contiguous
         table = np.transpose(list(entities))
@@ -78,8 +87,13 @@ def number_nodes(cell: ReferenceCell, vertices: Array) -> Array:
 
 def number_facets(cell: ReferenceCell, vertices: Array) -> Array:
     """From (cell, vertex) to (cell, facet)."""
-    columns = vertices.T[cell.facet_vertices.T]
+    columns = _columns(vertices)[cell.facet_vertices.T]
     return row_numbers(columns.reshape(len(columns), -1).T).reshape(columns.shape[1:]).T.copy()
+
+
+def _columns(vertices: Array) -> Array:
+    """(vertex, cell), contiguous and as narrow as may be."""
+    return vertices.T.astype(np.int32 if vertices.max(initial=0) < 2**31 else np.int64, order="C")
 
 
 def components(count: int, items: Array, links: Array) -> Array:
