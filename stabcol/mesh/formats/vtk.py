@@ -18,7 +18,7 @@ import numpy as np
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.mesh.formats.faces import unusable
-from stabcol.mesh.formats.pieces import joined
+from stabcol.mesh.formats.pieces import facets_among, joined
 from stabcol.mesh.listing import (
     DIMENSIONS,
     FURTHER_NODES,
@@ -74,7 +74,7 @@ def read_legacy(path: Path, options: Options) -> Listing:
     from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
     with _mapped(path) as content:
-        for word in (b"POINTS ", b"CELLS ", b"POLYGONS ", b"DIMENSIONS "):
+        for word in (b"POINTS ", b"CELLS ", b"CELL_TYPES ", b"POLYGONS ", b"DIMENSIONS "):
             if (at := content.find(b"\n" + word)) >= 0:
                 line = content[at + 1 : at + 100].splitlines()[0]
                 numbers = [int(n) for n in line.split()[1:] if n.isdigit()]
@@ -92,7 +92,7 @@ def read_legacy(path: Path, options: Options) -> Listing:
 
 
 def read_exodus(path: Path, options: Options) -> Listing:
-    """Each element block is a region, and each side set a group."""
+    """Each element block is a region, and each side set a group; with no side sets, each node set."""
     from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
     reader = vtkExodusIIReader()
@@ -102,27 +102,37 @@ def read_exodus(path: Path, options: Options) -> Listing:
     refuse_too_many(reader.GetNumberOfElementsInFile())
     reader.SetSqueezePoints(False)  # so that all blocks and sets number the points alike
     reader.ApplyDisplacementsOff()
-    names = {}
-    for kind in (reader.ELEM_BLOCK, reader.SIDE_SET):
+    # Each kind of object, with its place in the reader's output
+    kinds = {"block": (reader.ELEM_BLOCK, 0), "side": (reader.SIDE_SET, 4), "node": (reader.NODE_SET, 7)}
+    for kind, _ in kinds.values():
         for n in range(reader.GetNumberOfObjects(kind)):
             reader.SetObjectStatus(kind, n, 1)
+    output = _output(reader, path)
+
+    def objects(word: str) -> Iterator[tuple[str, int, Any]]:
+        kind, at = kinds[word]
+        for n in range(reader.GetNumberOfObjects(kind)):
             name, number = reader.GetObjectName(kind, n), reader.GetObjectId(kind, n)
-            names[kind, n] = number, str(number) if name.startswith("Unnamed ") else name
-    output, elements, points = _output(reader, path), [], np.empty((0, 3))
-    named: dict[int, dict[int, str]] = {reader.ELEM_BLOCK: {}, reader.SIDE_SET: {}}
-    for (kind, n), (number, name) in names.items():
-        grid = output.GetBlock(0 if kind == reader.ELEM_BLOCK else 4).GetBlock(n)
-        if grid and grid.GetNumberOfCells():
-            points = points if len(points) else _array(grid.GetPoints().GetData())
-            points, found, _ = _elements(grid, points)
-            elements += [replace(e, labels=np.full(len(e.nodes), number)) for e, _ in found]
-            named[kind][number] = name
-    blocks, sets = named.values()
-    listing = from_elements(points, elements, blocks | sets, blocks)
-    if reader.GetNumberOfObjects(reader.NODE_SET) and not listing.groups:
-        note = "It has node sets but no side sets, so no boundary is named. Use mesh.groups."
-        return replace(listing, notes=(note,))
-    return listing
+            if (grid := output.GetBlock(at).GetBlock(n)) and grid.GetNumberOfCells():
+                yield str(number) if name.startswith("Unnamed ") else name, number, grid
+
+    if not (blocks := list(objects("block"))):
+        raise InputError("it is damaged, or has no elements. Copy or export it again.")
+    points = _array(blocks[0][2].GetPoints().GetData())
+    elements, names = [], {number: name for name, number, _ in blocks}
+    for _, number, grid in blocks:
+        points, found, _ = _elements(grid, points)
+        elements += [replace(each, labels=np.full(len(rows), number)) for each, rows in found]
+    listing = from_elements(points, elements, names, names)
+    groups = [
+        Group(name, number, [each.corners for each, _ in _elements(grid, points)[1]])
+        for name, number, grid in objects("side")
+    ]
+    for name, number, grid in [] if groups else objects("node"):
+        chosen = np.zeros(len(points), dtype=bool)
+        chosen[_array(grid.GetCells().GetConnectivityArray())] = True
+        groups.append(Group(name, number, facets_among(listing.blocks, chosen)))
+    return replace(listing, groups=listing.groups + groups)
 
 
 @contextmanager
