@@ -76,7 +76,9 @@ def cavity(seed=None):
     s, t = (each.reshape(-1, 1) for each in np.meshgrid(np.arange(5) / 4, np.arange(4) / 3))
     points = s * (1 - t) * [1, 0.1] + s * t * [1.1, 1] + (1 - s) * t * [0, 1]
     at = np.arange(20).reshape(4, 5)
-    cells = np.column_stack([c.ravel() for c in (at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1])])
+    cells = np.column_stack(
+        [c.ravel() for c in (at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1])]
+    )
     if seed is not None:
         random = np.random.default_rng(seed)
         new = random.permutation(20)
@@ -116,19 +118,32 @@ def fluent(seed=None, *, binary=False, mixed=False, solid=0):
     text += b"(13 (0 1 1f 0))\n" + section(10, b"1 1 14 1 2", points)
     first = 1
     for zone, rows in edges.items():
-        header = b"%x %x %x %x %d" % (zone + 10, first, first + len(rows) - 1, 2 + (zone > 2), 2 * (not mixed))
+        header = b"%x %x %x %x %d" % (
+            zone + 10,
+            first,
+            first + len(rows) - 1,
+            2 + (zone > 2),
+            2 * (not mixed),
+        )
         text += section(13, header, np.c_[np.full((len(rows), int(mixed)), 2), rows + 1])
         first += len(rows)
     text += b"(12 (3 1 %x 1 3))\n(45 (3 fluid water)())\n" % (12 - solid)
     text += b"(12 (4 %x c 1 3))\n(45 (4 solid steel)())\n" % (13 - solid) * bool(solid)
-    return text + b"(45 (12 interior inside)())\n(45 (17 wall lid)())\n(39 (18 wall walls 1)((a . 1)))\n"
+    return (
+        text
+        + b"(45 (12 interior inside)())\n(45 (17 wall lid)())\n(39 (18 wall walls 1)((a . 1)))\n"
+    )
 
 
 def exodus(path, seed=None, *, node_sets=False):
     """The cavity in two blocks, with its boundaries as side sets or node sets."""
     points, cells, edges = cavity(seed)
     with netcdf_file(path, "w") as file:
-        file.title, file.floating_point_word_size, file.file_size = "cavity", np.int32(8), np.int32(1)
+        file.title, file.floating_point_word_size, file.file_size = (
+            "cavity",
+            np.int32(8),
+            np.int32(1),
+        )
         file.api_version = file.version = np.float32(5.1)
         sizes = {"time_step": None, "len_string": 33, "len_name": 33, "num_dim": 2, "num_nodes": 20}
         kind, sets = ("ns", "num_node_sets") if node_sets else ("ss", "num_side_sets")
@@ -140,7 +155,9 @@ def exodus(path, seed=None, *, node_sets=False):
             for dimension, size in zip(dimensions, values.shape, strict=True):
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, size)
-            variable = file.createVariable(name, {"f": "d", "i": "i", "S": "c"}[values.dtype.kind], dimensions)
+            variable = file.createVariable(
+                name, {"f": "d", "i": "i", "S": "c"}[values.dtype.kind], dimensions
+            )
             variable[:] = values
             return variable
 
@@ -153,15 +170,26 @@ def exodus(path, seed=None, *, node_sets=False):
         ):
             save(f"{prefix}_status", [1, 1], count)
             save(f"{prefix}_prop1", numbers, count).name = "ID"
-            save(f"{prefix}_names", np.array(names, "S33").view("S1").reshape(2, 33), count, "len_name")
-        for n, (block, rows) in enumerate(zip((cells[:5], cells[5:]), (edges[7], edges[8]), strict=True), 1):
-            save(f"connect{n}", block + 1, f"num_el_in_blk{n}", f"num_nod_per_el{n}").elem_type = "QUAD4"
+            save(
+                f"{prefix}_names",
+                np.array(names, "S33").view("S1").reshape(2, 33),
+                count,
+                "len_name",
+            )
+        for n, (block, rows) in enumerate(
+            zip((cells[:5], cells[5:]), (edges[7], edges[8]), strict=True), 1
+        ):
+            save(
+                f"connect{n}", block + 1, f"num_el_in_blk{n}", f"num_nod_per_el{n}"
+            ).elem_type = "QUAD4"
             if node_sets:
                 save(f"node_ns{n}", np.unique(rows[:, :2]) + 1, f"num_nod_ns{n}")
                 continue
             on = (cells[rows[:, 2], :, None] == rows[:, None, :2]).any(axis=2)
             save(f"elem_ss{n}", rows[:, 2] + 1, f"num_side_ss{n}")
-            save(f"side_ss{n}", (on & np.roll(on, -1, axis=1)).argmax(axis=1) + 1, f"num_side_ss{n}")
+            save(
+                f"side_ss{n}", (on & np.roll(on, -1, axis=1)).argmax(axis=1) + 1, f"num_side_ss{n}"
+            )
     return path
 
 

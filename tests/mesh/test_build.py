@@ -41,7 +41,9 @@ def test_the_message_on_another_plane_gives_the_key(tmp_path):
 
 def test_the_message_on_an_upright_axis_gives_the_key(tmp_path):
     text = OCC + "Rectangle(1) = {0, 0, 0, 1, 2}; Mesh.MeshSizeMax = 0.35; Mesh.MeshSizeMin = 0.35;"
-    text += 'Physical Curve("axis") = {4}; Physical Curve("wall") = {1:3}; Physical Surface(1) = {1};'
+    text += (
+        'Physical Curve("axis") = {4}; Physical Curve("wall") = {1:3}; Physical Surface(1) = {1};'
+    )
     path, conditions = cases.by_gmsh(tmp_path / "a.msh", text), {"axis": "axis", "wall": "no-slip"}
     arguments = path, conditions, 1, {"coordinates": "axisymmetric"}
     with pytest.raises(InputError) as error:

@@ -103,7 +103,11 @@ def read_exodus(path: Path, options: Options) -> Listing:
     reader.SetSqueezePoints(False)  # so that all blocks and sets number the points alike
     reader.ApplyDisplacementsOff()
     # Each kind of object, with its place in the reader's output
-    kinds = {"block": (reader.ELEM_BLOCK, 0), "side": (reader.SIDE_SET, 4), "node": (reader.NODE_SET, 7)}
+    kinds = {
+        "block": (reader.ELEM_BLOCK, 0),
+        "side": (reader.SIDE_SET, 4),
+        "node": (reader.NODE_SET, 7),
+    }
     for kind, _ in kinds.values():
         for n in range(reader.GetNumberOfObjects(kind)):
             reader.SetObjectStatus(kind, n, 1)

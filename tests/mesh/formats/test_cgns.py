@@ -20,7 +20,9 @@ def node(name, label, value=None, *children):
 
 def zone(name, sizes, points, *children):
     axes = [node(f"Coordinate{x}", "DataArray", points[..., n]) for n, x in enumerate("XY")]
-    return node(name, "Zone", sizes, node("GridCoordinates", "GridCoordinates", None, *axes), *children)
+    return node(
+        name, "Zone", sizes, node("GridCoordinates", "GridCoordinates", None, *axes), *children
+    )
 
 
 def condition(name, kind, selection, values, location="Vertex"):
@@ -63,7 +65,12 @@ def adf(*zones):
         value = np.empty(0, "i1") if value is None else value
         kind = {"i1": b"C1", "i8": b"I8", "f8": b"R8"}[value.dtype.str[1:]]
         fields = [name.encode().ljust(32), label.encode().ljust(32), b"%08X" % len(children) * 2]
-        fields += [record(b"SNTb", table, b"snTE"), kind.ljust(32), b"01%08X" % value.size, b"0" * 88]
+        fields += [
+            record(b"SNTb", table, b"snTE"),
+            kind.ljust(32),
+            b"01%08X" % value.size,
+            b"0" * 88,
+        ]
         fields += [b"0001", record(b"DaTa", value.tobytes(), b"dEnD")]
         content.extend(b"NoDe" + b"".join(fields) + b"TaiL")
         return address(len(content) - 246)
@@ -84,7 +91,9 @@ def structured():
         ]
         family = node("FamilyName", "FamilyName", "walls")
         conditions[1:] = [(*c[:3], (*c[3], family)) for c in conditions[1:]]
-        return zone(name, [[3, 4], [2, 3], [0, 0]], own, node("ZoneBC", "ZoneBC", None, *conditions))
+        return zone(
+            name, [[3, 4], [2, 3], [0, 0]], own, node("ZoneBC", "ZoneBC", None, *conditions)
+        )
 
     return half("west", points[:, :3], 1), half("east", points[:, 2:], 3)
 
@@ -129,7 +138,9 @@ def test_the_ways_to_list_cells_and_boundaries(tmp_path, expected, form):
         named = {"lid": lid, "walls": walls}.items()
         conditions = [condition(name, "BCWall", "PointList", np.unique(own)) for name, own in named]
         parts[:2] = [node("ZoneBC", "ZoneBC", None, *conditions)]
-    assert_alike(opened(saved(tmp_path / "a.cgns", zone("z", [20, 12, 0], points, *parts))), expected)
+    assert_alike(
+        opened(saved(tmp_path / "a.cgns", zone("z", [20, 12, 0], points, *parts))), expected
+    )
 
 
 def test_cells_that_are_given_by_their_faces(tmp_path):
@@ -138,10 +149,14 @@ def test_cells_that_are_given_by_their_faces(tmp_path):
     sides = np.array([[0, 1, 7, 6], [3, 4, 10, 9], [0, 1, 4, 3], [6, 7, 10, 9]])
     data = np.c_[[4] * 11, np.r_[faces, sides, sides + 1] + 1]
     cells = [6, 1, 2, 4, 5, 6, 7, 6, -2, 3, 8, 9, 10, 11]
-    inlet = node("ZoneBC", "ZoneBC", None, condition("in", "BCInflow", "PointList", [1], "FaceCenter"))
+    inlet = node(
+        "ZoneBC", "ZoneBC", None, condition("in", "BCInflow", "PointList", [1], "FaceCenter")
+    )
     axes = [node(f"Coordinate{x}", "DataArray", grid.points[:, n]) for n, x in enumerate("XYZ")]
     parts = section("faces", 22, 1, 11, data), section("cells", 23, 12, 2, cells), inlet
-    own = node("z", "Zone", [12, 2, 0], node("GridCoordinates", "GridCoordinates", None, *axes), *parts)
+    own = node(
+        "z", "Zone", [12, 2, 0], node("GridCoordinates", "GridCoordinates", None, *axes), *parts
+    )
     mesh = opened(saved(tmp_path / "a.cgns", own))
     assert patches(mesh) == {"in": ("inlet", 1), "unnamed": (None, 9)}
     assert mesh.cell_volumes == pytest.approx([1, 1])

@@ -45,7 +45,7 @@ def test_zones_have_their_types(tmp_path, kind, patch):
 
 
 def test_what_else_a_case_says(tmp_path):
-    more = b"(18 (1 1 11 12)(\n12 16\n))\n(38 (case-config ((rp-axi? . #t) (a . \")\"))))"
+    more = b'(18 (1 1 11 12)(\n12 16\n))\n(38 (case-config ((rp-axi? . #t) (a . ")"))))'
     mesh = read(tmp_path, fluent() + more)
     assert mesh.revolved
     assert [part.partner for part in mesh.boundaries] == ["walls", "lid"]
@@ -68,7 +68,9 @@ def test_a_file_cut_short_is_refused(tmp_path_factory, binary, share):
 @given(SEEDS)
 def test_any_wrong_number_among_the_faces_is_noticed(tmp_path_factory, seed):
     random, lines = np.random.default_rng(seed), fluent().split(b"\n")
-    n = random.choice([n for n, line in enumerate(lines) if line.count(b" ") == 3 and b"(" not in line])
+    n = random.choice(
+        [n for n, line in enumerate(lines) if line.count(b" ") == 3 and b"(" not in line]
+    )
     words, column = lines[n].split(), random.integers(4)
     words[column] = random.choice([b"%x" % (int(words[column], 16) + 1), b"", b"g", b"ffffffffff"])
     lines[n] = b" ".join(words)

@@ -66,7 +66,12 @@ def test_cyclic_and_symmetry_patches_over_a_zone_that_is_left_out():
 def test_a_wedge_is_the_axisymmetric_flow(name, along):
     mesh = opened(foam(name))
     assert f"x is the file's {along}" in mesh.notes[0]
-    assert patches(mesh) == {"inlet": (None, 4), "outlet": (None, 4), "pipe": ("wall", 3), "axis": ("axis", 3)}
+    assert patches(mesh) == {
+        "inlet": (None, 4),
+        "outlet": (None, 4),
+        "pipe": ("wall", 3),
+        "axis": ("axis", 3),
+    }
     np.testing.assert_allclose(np.unique(mesh.vertices[:, 1].round(5)), np.arange(5) / 4)
     given = dict.fromkeys(("inlet", "outlet", "pipe"), "no-slip") | {"axis": "axis"}
     with pytest.raises(InputError, match="coordinates: axisymmetric"):
@@ -78,7 +83,9 @@ def test_a_wedge_is_the_axisymmetric_flow(name, along):
 def test_polyhedra_are_refused_with_their_count(tmp_path):
     (case := copied(tmp_path, "dual").parents[1] / "a.foam").touch()
     grid = pyvista.read(case)["internalMesh"]
-    with pytest.raises(InputError, match=f"{(grid.celltypes == 42).sum()} of its {grid.n_cells} cells"):
+    with pytest.raises(
+        InputError, match=f"{(grid.celltypes == 42).sum()} of its {grid.n_cells} cells"
+    ):
         opened(case)
 
 
@@ -100,13 +107,20 @@ def test_a_zone_of_faces_can_be_made_a_wall(tmp_path):
     header = "FoamFile {format ascii; class regIOobject;}\n"
     zone = "1 (plate {type faceZone; faceLabels List<label> 2(0 20); flipMap List<bool> 2{0};})"
     ((folder := copied(tmp_path)) / "faceZones").write_text(header + zone)
-    assert [(p.name, p.patch, len(p.facets)) for p in opened(folder).inner] == [("plate", "interior", 2)]
+    assert [(p.name, p.patch, len(p.facets)) for p in opened(folder).inner] == [
+        ("plate", "interior", 2)
+    ]
 
 
 @pytest.mark.parametrize(
     ("name", "old", "new", "phrase"),
     [
-        ("points", "\n40\n", "\n1000000000000\n", r"points, line \d+: .* 40 entries, not 1,000,000,"),
+        (
+            "points",
+            "\n40\n",
+            "\n1000000000000\n",
+            r"points, line \d+: .* 40 entries, not 1,000,000,",
+        ),
         ("owner", "\n55\n(", "\n1000000000000{0}(", "the limit is"),
         ("points", "(0 0 0)", "(0 zero 0)", "points, line 21: .*no number"),
         ("points", "(0 0 0)", "(0 nan 0)", "not finite"),
@@ -133,7 +147,9 @@ def test_damage_is_named(tmp_path, name, old, new, phrase):
 def test_a_file_cut_short_is_named(tmp_path_factory, case, name, share):
     path = next((folder := copied(tmp_path_factory.mktemp("cut"), case)).glob(f"{name}*"))
     content = path.read_bytes()
-    path.write_bytes(content[: int(share * (len(content) - 1 if ".gz" in path.name else content.rindex(b")")))])
+    path.write_bytes(
+        content[: int(share * (len(content) - 1 if ".gz" in path.name else content.rindex(b")")))]
+    )
     with pytest.raises(InputError, match=f": {name}"):
         opened(folder)
 

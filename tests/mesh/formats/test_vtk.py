@@ -29,7 +29,9 @@ def test_every_piece_and_dolfinxs_cells_are_read(name):
 
 
 def test_a_reversed_inner_wall_stays():
-    found = eigenvalues(DATA / "negative-label.vtk", {1: "no-slip", 2: INFLOW, 3: "outflow"}, 1 / 50)
+    found = eigenvalues(
+        DATA / "negative-label.vtk", {1: "no-slip", 2: INFLOW, 3: "outflow"}, 1 / 50
+    )
     assert found[0] == pytest.approx(-1.136238 + 1.651815j, abs=2e-6)
 
 
@@ -106,7 +108,10 @@ def test_structured_grids_and_polygons(tmp_path, sides):
     [
         *(("Lagrange" + n, s) for n, s in [("Triangle", 10), ("Quadrilateral", 16), ("Tetra", 20)]),
         *(("Lagrange" + n, s) for n, s in [("Hexahedron", 27), ("Hexahedron", 64), ("Wedge", 18)]),
-        *((n, 0) for n in ("TriQuadraticHexahedron", "BiQuadraticQuadraticWedge", "QuadraticTetra")),
+        *(
+            (n, 0)
+            for n in ("TriQuadraticHexahedron", "BiQuadraticQuadraticWedge", "QuadraticTetra")
+        ),
         *((n, 0) for n in ("QuadraticHexahedron", "QuadraticQuad", "BiQuadraticTriangle")),
     ],
 )
