@@ -39,6 +39,7 @@ _PATCHES: dict[str, PatchType] = {
     "empty": "empty",
 }
 _BLANK = re.compile(rb"(?:\s+|//[^\n]*|/\*.*?\*/)*+", re.DOTALL)
+_COMMENT = re.compile(rb"/(?:/[^\n]*|\*.*?\*/)", re.DOTALL)
 _WORD = re.compile(rb'"[^"]*"|[(){};]|[^\s(){};"]+')
 _NO_BRACKETS = bytes.maketrans(b"()", b"  ")
 _ON_AXIS = 1e-5  # of the largest radius; files often keep only six digits
@@ -70,6 +71,9 @@ class _File:
         self.expect("FoamFile")
         header = {key: " ".join(words) for key, words in self.entries().items()}
         self.binary, self.kind = header.get("format") == "binary", header.get("class", "")
+        if not self.binary:  # Comments go, and their line ends stay.
+            rest = _COMMENT.sub(lambda c: b" " + b"\n" * c[0].count(b"\n"), self.content[self.at :])
+            self.content = self.content[: self.at] + rest
         arch = header.get("arch", "")
         order = ">" if "MSB" in arch else "<"
         self.label = np.dtype(f"{order}i{8 if 'label=64' in arch else 4}")
@@ -165,8 +169,6 @@ class _File:
         start, content = self.at, self.content
         end = content.rfind(b")", start) if nested else content.find(b")", start)
         text = content[start : max(start, end)]
-        if b"/" in text:
-            text = re.sub(rb"(?s)//[^\n]*|/\*.*?\*/", b" ", text)
         if end < 0 or text.count(b"(") != text.count(b")"):
             self.at = len(content)
             raise self.fault("the file is cut short")
