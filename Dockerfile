@@ -18,7 +18,7 @@ COPY pyproject.toml README.md LICENSE /src/
 COPY stabcol /src/stabcol
 RUN python -m pip install --no-cache-dir --no-deps --no-build-isolation /src \
   && rm -r /src && mkdir -p /data \
-  && python -c 'import stabcol.collocate, stabcol.report.writer, gmsh, meshio, pyvista'
+  && python -c 'import stabcol.collocate, stabcol.report.writer, gmsh, pyvista'
 
 # Compiled forms go to /tmp/stabcol-UID, since no home is writable.
 ENV HOME=/nonexistent MPLCONFIGDIR=/tmp/matplotlib MESA_SHADER_CACHE_DISABLE=true

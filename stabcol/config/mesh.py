@@ -53,11 +53,14 @@ class MeshConfig(Section):
             raise ValueError("only the obstacle has a stretched grid. Remove 'grid'.")
         if self.file is None and (self.scale != 1 or self.axes or self.fluid or self.labels):
             raise ValueError("'scale', 'axes', 'fluid' and 'labels' are for a file. Remove them.")
-        if self.facets and not re.search(r"\.(xdmf|xmf|xml)(\.gz|\.xz)?$", str(self.file).lower()):
+        name = str(self.file).lower()
+        if self.facets and not re.search(r"\.(xdmf|xmf|xml)(\.gz|\.xz)?$", name):
             raise ValueError(
                 "'facets' names the labels' file for an XDMF mesh or DOLFIN's XML, and there is "
                 "none."
             )
+        if self.labels and not re.search(r"\.(xdmf|xmf|xml|p?vt\w)(\.gz|\.xz)?$", name):
+            raise ValueError("'labels' chooses among the arrays of an XDMF, XML or VTK file.")
         if self.parameters and (self.file is None or self.file.suffix.lower() != ".geo"):
             raise ValueError("'parameters' sets numbers in a .geo file, and there is none.")
         return self

@@ -301,7 +301,7 @@ def _block(elements: Elements, points: Array) -> Block:
     if not further.size:
         return Block(elements.shape, corners)
     if further.shape[1] > len(words := FURTHER_NODES[elements.shape].split()):
-        raise InputError("its cells are of an order above 2. Export it at order 2, or as .msh.")
+        raise InputError("its cells are of an order above 2. Export it at order 1 or 2.")
     positions, known = cell.straight(points[corners]), np.zeros(len(cell.nodes), dtype=bool)
     arounds = [{order[vertex] for vertex in around} for around in cell.node_vertices]
     for word, nodes in zip(words, further.T, strict=False):

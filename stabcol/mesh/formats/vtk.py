@@ -221,9 +221,8 @@ def _leaves(data: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str,
 
 
 def _listing(data: Any, options: Options) -> Listing:
-    """One data set is labelled by its arrays. Several are regions and groups, by their names."""
+    """Arrays label the elements. Of several data sets, each is a region or group by its name."""
     leaves = [(names[-1] if names else "", leaf) for names, leaf in _leaves(data)]
-    labelled = len(leaves) == 1
     refuse_too_many(sum(leaf.GetNumberOfCells() for _, leaf in leaves) // 2)
     grids = [(name, _unstructured(leaf), leaf) for name, leaf in leaves]
     read = [_elements(grid, _array(grid.GetPoints().GetData())) for _, grid, _ in grids]
@@ -234,11 +233,12 @@ def _listing(data: Any, options: Options) -> Listing:
     for (name, grid, _), (points, found, note), top in zip(grids, read, tops, strict=True):
         notes += note
         if top == max(tops):
-            elements, note = _labelled(grid, found, top, options if labelled else None)
+            elements, note = _labelled(grid, found, top, options.labels)
             is_gmsh = grid.GetCellData().HasArray("CellEntityIds")
             part = from_elements(points, elements, {-1: "-1"} if is_gmsh else None)
             cells = np.arange(sum(len(block.corners) for block in part.blocks))
-            parts.append(part if labelled else replace(part, regions=[Region(name, None, cells)]))
+            regions = part.regions if len(leaves) == 1 else [Region(name, None, cells)]
+            parts.append(replace(part, regions=regions))
             notes += note
         elif top == max(tops) - 1:
             own = [points[e.corners] for e, _ in found if DIMENSIONS[e.shape] == top]
@@ -350,9 +350,9 @@ def _quadratic(
 
 
 def _labelled(
-    grid: Any, found: list[tuple[Elements, Array]], top: int, options: Options | None
+    grid: Any, found: list[tuple[Elements, Array]], top: int, key: str | None
 ) -> tuple[list[Elements], tuple[str, ...]]:
-    """Cells and facets may have their labels in different arrays."""
+    """Cells and facets may have their labels in different arrays. `key` names the facets'."""
     data = grid.GetCellData()
     arrays = {
         array.GetName() or "": _array(array)
@@ -364,13 +364,12 @@ def _labelled(
         if not (own := [(e, rows) for e, rows in found if DIMENSIONS[e.shape] == dimension]):
             continue
         rows = np.concatenate([rows for _, rows in own])
-        wanted = options.labels if options else None
-        if options and dimension == top and any(DIMENSIONS[e.shape] == top - 1 for e, _ in found):
-            wanted = None  # The key is for the facets, if there are any.
+        has_facets = any(DIMENSIONS[e.shape] == top - 1 for e, _ in found)
+        wanted = None if dimension == top and has_facets else key
         fit = {
             name: values[rows]
             for name, values in arrays.items()
-            if name == wanted or (options and _may_label(name, values[rows], dimension == top))
+            if name == wanted or _may_label(name, values[rows], dimension == top)
         }
         varied = {name: values for name, values in fit.items() if np.ptp(values) or name == wanted}
         labels, note = choose_labels(varied or fit, wanted)
