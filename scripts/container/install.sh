@@ -21,7 +21,7 @@ case "${1:-}" in
     ;;
   debian)
     packages gcc libc6-dev libegl1 libgl1-mesa-dri libopenblas0-serial openmpi-bin python3-{dev,venv,setuptools} \
-      python3-{dolfinx-real,slepc4py-real,gmsh,h5py,matplotlib,meshio,pydantic,pyvista,yaml,tqdm}
+      python3-{dolfinx-real,slepc4py-real,gmsh,h5py,matplotlib,pydantic,pyvista,yaml,tqdm}
     python3 -m venv --system-site-packages /opt/stabcol
     ;;
   base)

@@ -23,7 +23,7 @@ build() {
   result "$1: $(podman image inspect -f '{{.Size}}' "$1" | numfmt --to=si --round=nearest --format=%.2f)B"
   # shellcheck disable=SC2016
   printf '%s\n' "FROM $1" "USER 0" \
-    'RUN python -m pip install --no-cache-dir hypothesis pytest pytest-xdist' >/tmp/Dockerfile
+    'RUN python -m pip install --no-cache-dir hypothesis meshio pytest pytest-xdist' >/tmp/Dockerfile
   bud -t "$1-tests" -f /tmp/Dockerfile /mnt
 }
 

@@ -293,7 +293,7 @@ def _elements(
     if ghosts := grid.GetCellGhostArray():
         kinds[_array(ghosts) & _GHOST > 0] = 0
     found, odd, notes, points = [], [], (), np.asarray(points, dtype=float)
-    for code, rows in by_label(kinds).items():
+    for code, rows in sorted(by_label(kinds).items(), key=lambda item: item[1][0]):
         size, kind = divmod(code, 256)
         kind = _POLYGONS.get((kind, size), kind)
         shape, expected = _SHAPES.get(kind, (None, None))
