@@ -19,7 +19,14 @@ import numpy as np
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.mesh.formats.labels import as_zones
-from stabcol.mesh.formats.text import damaged, decoded, parse_numbers, parse_rows, record_starts
+from stabcol.mesh.formats.text import (
+    damaged,
+    decoded,
+    parse_numbers,
+    parse_rows,
+    record_starts,
+    word_rows,
+)
 from stabcol.mesh.gmsh_model import Tagged, extract_listing, gmsh_session
 from stabcol.mesh.listing import Format, Group, Listing, Options, Region, by_label, refuse_too_many
 
@@ -82,14 +89,22 @@ def read_msh(path: Path, options: Options) -> Listing:
     _check_tables(content, version, is_binary)
     bodies = list(_sections(content, b"Elements", b"ELM")) if version < 3 else []
     tables = [_text_elements(*pair, version) for pair in bodies if not is_binary]
-    with _opened(stripped, ".msh") as gmsh:
-        if version > 2:
-            _refuse_missing_partitions(gmsh)
-            listing = extract_listing(gmsh)
-        else:
-            tables += [_binary_elements(gmsh, body) for body, _ in bodies if is_binary]
-            elements = _tagged(gmsh, tables)
-            listing = extract_listing(gmsh, elements=elements, every_cell=True)
+    try:
+        with _opened(stripped, ".msh") as gmsh:
+            if version > 2:
+                _refuse_missing_partitions(gmsh)
+                listing = extract_listing(gmsh)
+            else:
+                tables += [_binary_elements(gmsh, body) for body, _ in bodies if is_binary]
+                listing = extract_listing(gmsh, elements=_tagged(gmsh, tables), every_cell=True)
+        if not np.isfinite(listing.points).all():
+            raise InputError("some coordinates are not finite numbers. Make the mesh again.")
+    except InputError:
+        # Only now is it worth converting the numbers, to name the line.
+        for name, kind in () if is_binary else ((b"Nodes", float), (b"Elements", int)):
+            for body, line in _sections(content, name):
+                parse_numbers(body, line, kind)
+        raise
     pattern = rf'(?m)^{listing.dimension - 1} +\d+ +"(.*)"'
     names = re.findall(pattern, content[: 1 << 16].decode(errors="replace"))
     if names and not any(group.facets for group in listing.groups):
@@ -108,8 +123,8 @@ def _sections(content: bytes, *names: bytes) -> Iterator[tuple[bytes, int]]:
     for name in names:
         for found in re.finditer(rb"\$%s[ \t\r]*\n" % name, content):
             line = content.count(b"\n", 0, found.end()) + 1
-            ends = (b"$End" + name, b"$END" + name)
-            if (end := max(content.find(word, found.end()) for word in ends)) < 0:
+            ending = (b"$END" if name.isupper() else b"$End") + name
+            if (end := content.find(ending, found.end())) < 0:
                 raise damaged(line - 1, f"${name.decode()} has no end")
             yield content[found.end() : end], line
 
@@ -128,6 +143,8 @@ def _check_tables(content: bytes, version: int, is_binary: bool) -> None:
                 if name in (b"Elements", b"ELM"):
                     refuse_too_many(count)
                 raise damaged(line, f"it declares {count:,} rows, in {len(body):,} bytes")
+            if not is_binary and body.translate(None, b"0123456789+-.eE \t\r\n"):
+                parse_numbers(body, line)
             if not is_binary and name in (b"Nodes", b"NOD"):
                 _check_nodes(body, line, version, count)
             elif not is_binary and version == 4:
@@ -139,7 +156,7 @@ def _check_nodes(body: bytes, line: int, version: int, count: int) -> None:
         # Format 4.1, whose header has four numbers, lists a block's tags and then its coordinates.
         _check_blocks(body, line, len(body[: body.find(b"\n")].split()) // 2, count)
     elif version < 3:
-        rows = parse_rows(body, line)
+        rows = word_rows(body, line)
         if len(rows.values) != 1 + 4 * count:
             rows.refuse(np.r_[False, rows.widths[1:] != 4], "a node needs a tag and 3 coordinates")
             raise damaged(line, f"it declares {count:,} nodes, but {len(rows) - 1:,} follow")
@@ -147,12 +164,17 @@ def _check_nodes(body: bytes, line: int, version: int, count: int) -> None:
 
 def _check_blocks(body: bytes, line: int, tables: int, count: int) -> None:
     """In format 4 a row of four numbers opens each block, and ends with the block's count."""
-    rows, at, total = parse_rows(body, line, float if tables == 2 or b"." in body else int), 1, 0
+    rows, at, total = word_rows(body, line), 1, 0
+
+    def number(row: int, column: int) -> int:
+        start = rows.values[rows.starts[row] + column]
+        return int(parse_numbers(body[start : start + 30].split()[0], rows.lines[row], int)[0])
+
     rows.refuse(~np.isin(rows.widths[:1], (2, 4)), "this header needs four numbers")
-    for _ in range(int(rows.values[0])):
+    for _ in range(number(0, 0)):
         if at >= len(rows) or rows.widths[at] != 4:
             raise damaged(rows.lines[min(at, len(rows) - 1)], "a block should start here")
-        size = int(rows.values[rows.starts[at] + 3])
+        size = number(at, 3)
         if not 0 <= size * tables < len(rows) - at:
             raise damaged(rows.lines[at], f"this block declares {size:,} rows, and fewer follow")
         for table in range(tables if size else 0):

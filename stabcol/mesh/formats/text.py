@@ -7,7 +7,7 @@ import codecs
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.parsers import expat
 
@@ -96,16 +96,21 @@ class Rows:
 
 
 def parse_rows(text: bytes, first_line: int, kind: type = float) -> Rows:
-    values, characters = parse_numbers(text, first_line, kind), np.frombuffer(text, np.uint8)
+    values, rows = parse_numbers(text, first_line, kind), word_rows(text, first_line)
+    if len(rows.values) != len(values):
+        raise damaged(first_line, "the table that starts here holds something other than numbers")
+    return replace(rows, values=values)
+
+
+def word_rows(text: bytes, first_line: int) -> Rows:
+    """With each word's place in the text for its value, which is quicker than converting it."""
+    characters = np.frombuffer(text, np.uint8)
     begins = characters > ord(" ")
     begins[1:] &= characters[:-1] <= ord(" ")
-    breaks = np.flatnonzero(characters == ord("\n"))
-    words = np.flatnonzero(begins)
-    if len(words) != len(values):
-        raise damaged(first_line, "the table that starts here holds something other than numbers")
+    words, breaks = np.flatnonzero(begins), np.flatnonzero(characters == ord("\n"))
     bounds = np.r_[0, np.searchsorted(words, breaks), len(words)]
     lines = np.flatnonzero(widths := np.diff(bounds))
-    return Rows(values, bounds[lines], widths[lines], first_line + lines)
+    return Rows(words, bounds[lines], widths[lines], first_line + lines)
 
 
 def record_starts(lengths: Array, count: float = np.inf) -> tuple[Array, int]:
