@@ -1,5 +1,8 @@
 """Arnoldi's method on T = (s − L)⁻¹, for a real or a complex pole s. Collective.
 
+After m steps T Vₘ = Vₘ₊₁ H, with orthonormal rows in V and a Hessenberg matrix H. The inner product
+is that of diag Q, and each product with T is one saddle-point solve.
+
 It is never restarted, which would lose the polynomials that exclusion.py needs. The basis is a
 NumPy block, since SLEPc's is real here.
 """
@@ -70,6 +73,7 @@ class Arnoldi:
         return column
 
     def extend(self, steps: int) -> Evidence:
+        """Take this many more steps, or as many as remain, and compute the Ritz values."""
         pencil, known, weights = self.pencil, self._known, self.pencil.weights
         for step in range(self.steps, min(self.steps + steps, self.most)):
             force = pencil.mass(self._basis[known + step] / weights)

@@ -1,6 +1,7 @@
-"""Linear algebra in the energy norm, ‖u‖² = uᴴQu. Collective.
+"""Operator norms ‖A‖ = max ‖A u‖ / ‖u‖ in the energy norm ‖u‖² = uᴴQu. Collective.
 
-The resolvent (z − L)⁻¹ of the linearised flow du/dt = L u, in the energy norm.
+A is the resolvent (z − L)⁻¹ of the linearised flow du/dt = L u, or its propagator. The resolvent's
+norm also defines the pseudospectra, which a projection onto the leading modes bounds from within.
 """
 
 from collections.abc import Callable
@@ -21,10 +22,12 @@ type Map = Callable[[Array], Array]
 
 
 def products(pencil: Pencil, left: Array, right: Array) -> Array:
+    """All leftᵢᴴ Q rightⱼ."""
     return inner(pencil.comm, left.conj(), pencil.mass(right))
 
 
 def lengths(pencil: Pencil, block: Array) -> Array:
+    """Each vector's energy norm."""
     return np.sqrt(np.diagonal(products(pencil, block, block)).real)
 
 

@@ -19,12 +19,14 @@ from stabcol.flow.ordering import Analysis
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.parallel.linalg import Operator, inner, norms, total
 
-_REAL = 1e-11
+# Times |λ| + rate. A smaller frequency lies within the residual that an eigenpair may have (1e-8).
+STEADY = 4e-9
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
 class Pencil:
-    """All methods are collective."""
+    """The matrices of one eigenproblem. Vectors are this rank's share; methods are collective."""
 
     terms: tuple[Operator, ...]  # F, and any N added to it
     mass: Operator
@@ -48,6 +50,7 @@ class Pencil:
         return self.constraints.comm
 
     def plus(self, term: Operator) -> "Pencil":
+        """With this real operator added to F."""
         return replace(self, terms=(*self.terms, term))
 
     def apply(self, block: Array, *, transpose: bool = False) -> Array:
@@ -89,7 +92,10 @@ class Pencil:
         inverses, vectors = self.comm.bcast(np.linalg.eig(projected))
         values = shift - 1 / inverses.astype(complex)
         if not solver.is_complex:  # Rounding may split a double real eigenvalue into a pair.
-            split = np.abs(values.imag) < _REAL * (np.abs(values) + self.rate)
+            # Its modes are the pair's two parts, unless one is so short that it is mostly error.
+            parts = np.linalg.norm([vectors.real, vectors.imag], axis=1)
+            allowed = np.maximum(STEADY * parts.min(axis=0) / parts.max(axis=0), _ROUNDING)
+            split = np.abs(values.imag) < allowed * (np.abs(values) + self.rate)
             vectors = np.where(
                 split, np.where(values.imag < 0, vectors.imag, vectors.real), vectors
             )

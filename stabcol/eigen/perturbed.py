@@ -1,4 +1,7 @@
-"""The fast path: Λ(t) to fourth order in t, for N(t) = Σ tⱼ Nⱼ (docs/method.md, section 6).
+"""Following clusters of eigenvalues to (F + N(t)) X + Q X Λ(t) = 0, for N(t) = Σ tⱼ Nⱼ.
+
+Each t takes the cheapest way that suffices: a series, an iteration on the full problem, or a fresh
+solve by SLEPc. The series gives Λ to fourth order in t (docs/method.md, section 6).
 
 With K the cluster's reduced resolvent, and subscripts for orders in t:
 
@@ -8,8 +11,6 @@ With K the cluster's reduced resolvent, and subscripts for orders in t:
 
 X₂ takes one solve for each pair of variables that some node has both non-zero. All nodes and all σ
 share those solves, and the one factorisation behind K.
-
-Following the chosen branches to perturbed problems, each by the cheapest way that suffices.
 """
 
 from collections.abc import Callable, Iterator, Sequence

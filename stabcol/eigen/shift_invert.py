@@ -4,7 +4,8 @@ For a complex shift s the operator is the imaginary part of the inverse (Parlett
 It is real, and its largest eigenvalues belong to the λ with the least |λ − s| |λ − s̄|. A complex
 pencil's inverse acts on real and imaginary parts side by side, so each eigenvalue counts twice.
 
-The reference method: a fresh factorisation and SLEPc solve for one perturbed operator.
+This serves where a restarted method will do, and as a reference that shares no iteration with the
+search or with the series for perturbed eigenvalues.
 """
 
 from types import SimpleNamespace

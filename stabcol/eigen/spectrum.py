@@ -1,6 +1,5 @@
-"""Converged eigenpairs in a form that any group of ranks can read, and how two sets are joined.
-
-What a search hands back.
+"""Converged eigenpairs: `Pairs`, which groups of ranks pass round and join while they search, and
+`Spectrum`, the result, with what the search has ruled out.
 """
 
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from stabcol.core.arrays import Array
-from stabcol.eigen.pencil import Pencil
+from stabcol.eigen.pencil import STEADY, Pencil
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.parallel.linalg import norms, total
 
@@ -23,7 +22,7 @@ _INDEPENDENT = 1e-3  # of a mode's length, outside the span of others with its e
 
 @dataclass(frozen=True)
 class Pair:
-    """Vectors are whole, in the order of the pencil's labels."""
+    """An eigenvalue with its mode. Vectors are whole, in the order of the pencil's labels."""
 
     value: complex
     mode: Array
@@ -91,7 +90,7 @@ class Pairs:
         """Without those that both sets hold. A repeated eigenvalue keeps all its modes."""
         both, values = (*self.items, *other.items), np.r_[self.values, other.values]
         _, labels = connected_components(np.abs(values[:, None] - values) < _CLOSE * rate)
-        kept: list[Pair] = []
+        distinct: list[Pair] = []
         for label in np.unique(labels):
             members = np.flatnonzero(labels == label)
             sides = [[both[i] for i in members if (i < len(self)) == own] for own in (True, False)]
@@ -104,12 +103,12 @@ class Pairs:
                     first.append(pair)
                 elif len(first) == 1 and first[0].adjoint is None:
                     first[0] = replace(first[0], adjoint=pair.adjoint)
-            kept += first
-        return Pairs(tuple(sorted(kept, key=lambda pair: (-pair.value.real, -pair.value.imag))))
+            distinct += first
+        return Pairs(tuple(sorted(distinct, key=lambda pair: (-pair.value.real, -pair.value.imag))))
 
 
 def gathered(pencil: Pencil, vector: Array) -> Array:
-    """Collective."""
+    """The whole vector on every rank, in the order of the pencil's labels. Collective."""
     whole = np.zeros(pencil.size, dtype=vector.dtype)
     whole[pencil.labels] = vector
     return total(pencil.comm, whole)
@@ -119,7 +118,7 @@ def _made_real(pencil: Pencil, values: Array, modes: Array) -> tuple[Array, Arra
     """A complex pole leaves rounding errors in the imaginary part of a real eigenvalue."""
     heights = np.abs(values.imag) / (np.abs(values) + pencil.rate)
     flat = norms(pencil.comm, modes.imag) < 1e-5 * norms(pencil.comm, modes.real)
-    real = (heights < 1e-11) | (flat & (heights < 1e-6))
+    real = (heights < STEADY / 2) | (flat & (heights < 1e-6))
     energies = total(pencil.comm, np.vecdot(modes.real, pencil.mass(modes.real)))
     modes = np.where(real[:, None], modes.real / np.sqrt(energies)[:, None], modes)
     return np.where(real, values.real, values), modes
@@ -144,6 +143,7 @@ class Spectrum:
     # Unscaled, for the first few values. A row is zero where the search had none to spare.
     adjoints: Array = field(default_factory=lambda: np.zeros((0, 0)))
     near: complex | None = None  # the one place that was searched, if not the band
+    has_nearest: bool = True  # if not, eigenvalues nearer to that place did not converge
     frequency_bound: float | None = None  # no eigenvalue has a larger |Im λ|
 
     @classmethod
@@ -172,7 +172,8 @@ class Spectrum:
         return (self.complete_to >= self.band) & (self.near is None)
 
     def first(self, count: int) -> "Spectrum":
+        """The `count` rightmost, with no claim to the left of any that is dropped."""
         arrays = ("values", "modes", "pressures", "residuals", "complete_to", "adjoints")
-        kept = {name: getattr(self, name)[:count] for name in arrays}
+        rows = {name: getattr(self, name)[:count] for name in arrays}
         dropped = self.values[count:].real.max(initial=-np.inf)
-        return replace(self, **kept, complete_from=max(self.complete_from, dropped))
+        return replace(self, **rows, complete_from=max(self.complete_from, dropped))

@@ -28,9 +28,8 @@ def search_scope(summary: Summary) -> list[str]:
 def searched(search: Search) -> list[str]:
     """Sentences to follow the list of eigenvalues."""
     if search.near is not None:
-        return [
-            f"These are the nearest to λ = {_place(search.near)}. Others may lie further right."
-        ]
+        place = _place(search.near)
+        return [f"These are the nearest found to λ = {place}. Others may lie further right."]
     top = search.complete_to[0]
     sentences = [f"No mode grows faster than the first {_up_to(top, search)}."] if top else []
     if not all(search.proven):

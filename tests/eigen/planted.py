@@ -21,6 +21,7 @@ class FirstEntryIsZero(Constraints):
     def __init__(self, size):
         self.comm, self.dimension, self.solenoidal_dimension = MPI.COMM_SELF, 2, size - 1
         self.velocity, self.pressure = (sparse.eye_array(n, format="csr") for n in (size, 1))
+        self.integrals = 0
         first = sparse.eye_array(1, size)
         self.divergence, self.gradient = matrix(first), matrix(first.T)
 

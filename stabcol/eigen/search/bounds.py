@@ -31,6 +31,10 @@ class Bounds:
     frequency: float  # no eigenvalue has a larger |Im λ|
     growth: float  # nor a larger Re λ
 
+    @property
+    def size(self) -> float:
+        return max(self.frequency, self.growth)
+
 
 def spectral_bounds(pencil: Pencil) -> Bounds:
     """Collective. The same on any partition, up to rounding."""

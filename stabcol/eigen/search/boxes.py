@@ -74,6 +74,10 @@ class Boxes:
         """The least |Im λ| in any of them."""
         return float(self.frequencies.min(initial=np.inf))
 
+    def between(self, low: float, high: float) -> "Boxes":
+        """Those that reach into this range of frequencies."""
+        return self[(self.ends.imag > low) & (self.starts.imag < high)]
+
     def beyond(self, distance: float) -> Array:
         """Whether each lies at least this high, or this far right of the axis."""
         return np.maximum(self.frequencies, self.starts.real) >= distance
@@ -92,6 +96,18 @@ class Boxes:
         """Those that may still hold an unknown eigenvalue, or with `copies` a known one again."""
         if not len(self):
             return self
+        # Where a pole has had to come nearer than a box is high, later plans need smaller boxes.
+        boxes, ahead = self, abs(evidence.pole.real - self.starts.real.min())
+        for _ in range(3):
+            heights = (boxes.ends - boxes.starts).imag
+            is_coarse = heights > max(ahead / 2, 2 * _FINEST * evidence.rate)
+            if (is_coarse := is_coarse & boxes._near(np.array([evidence.pole]), 3 * ahead)).any():
+                fine, rest = boxes[is_coarse]._split()[0], boxes[~is_coarse]
+                boxes = Boxes(np.r_[rest.starts, fine.starts], np.r_[rest.ends, fine.ends])
+        return boxes[boxes._are_open(evidence, copies)]
+
+    def _are_open(self, evidence: Evidence, copies: bool) -> Array:
+        """Each box is split until every piece's disc is cleared, or one point is not."""
         credible = evidence.values[~evidence.recorded & (evidence.residuals < _CREDIBLE)]
         is_open = self._near(credible, SAME * evidence.rate)
         if copies:
@@ -111,7 +127,7 @@ class Boxes:
             if not len(owners := owners[hopeful][parents]):
                 break
         is_open[owners] = True
-        return self[is_open]
+        return is_open
 
     def _split(self) -> tuple["Boxes", Array]:
         """Each in four, across its long side if it has one; and each piece's box."""

@@ -1,7 +1,8 @@
-"""Where the next runs put their poles (docs/search.md). All is local, and only a guess.
+"""Where the next runs put their poles (docs/search.md). This only steers; nothing is collective.
 
-To a point at a height b from the pole and a to its left, a step is worth 2a/(a² + b²) of time in
-the linearised flow. The earlier runs show how much time each doubt needs to die away.
+A step with the pole s can apply the Cayley transform (s̄ + L)(s − L)⁻¹. Near a point at a height b
+from the pole and a to its left, that damps modes as the linearised flow does in the time
+2a/(a² + b²). The earlier runs show how much time each open box needs before it is cleared.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ from stabcol.eigen.search.boxes import Boxes
 from stabcol.eigen.search.exclusion import Evidence
 from stabcol.eigen.search.state import PROMISING, Goal, SearchState
 
-STEPS = 85  # that a band is cut for: fewer waste factorisations, and more orthogonalisation
-_REAL_STEPS = 100  # the most that one real pole for all the doubts is expected to take
+STEPS = 110  # that a band is cut for: fewer waste factorisations, and more orthogonalisation
+_REAL_STEPS = 100  # the most that one real pole for all the boxes is expected to take
 _FACTORISATION = 30  # its cost in steps
 _COMPLEX_COST = 1.7  # against real arithmetic
 _REAL_BOUND = 1.45  # how many more steps a real start takes to pass its bound
@@ -29,7 +30,7 @@ class Band:
     """One factorisation's task: the frequencies from `low` to `high`."""
 
     pole: complex
-    ahead: float  # how far the pole lies right of the doubts
+    ahead: float  # how far the pole lies right of the boxes
     low: float
     high: float
     expected: float = STEPS  # steps
@@ -48,13 +49,13 @@ def opening(goal: Goal, *, is_3d: bool) -> Band:
     return Band(pole, ahead, height - 0.7 * ahead, height + 0.7 * ahead)
 
 
-def far_band(state: SearchState, boxes: Boxes) -> Band | None:
+def _far_band(state: SearchState, boxes: Boxes) -> Band | None:
     """A real pole for the outermost boxes, if any of them is open and the region is large.
 
     It lies about half way to the bounds on a logarithmic scale, and nearer each time it has failed.
     """
     goal = state.goal
-    size = max(goal.bounds.frequency, goal.bounds.growth)
+    size = goal.bounds.size
     inner = max([goal.rate, *(4 * one.pole.real for one in state.evidence[1:])])
     ahead = max(np.sqrt(size * inner) / 2, size / _FAR_REACH)
     if size < 16 * inner or not boxes.beyond(size / 4).any():
@@ -64,15 +65,16 @@ def far_band(state: SearchState, boxes: Boxes) -> Band | None:
 
 def cover(state: SearchState, boxes: Boxes, only_real: bool) -> list[Band]:
     """Bands of about equal cost, and last a far one if need be, that should clear these boxes."""
-    if not (far := far_band(state, boxes)):
-        return _near_bands(state, boxes, only_real, 0)
+    bands, far = _near_bands(state, boxes, only_real), _far_band(state, boxes)
+    if not far or max(band.ahead for band in bands) > state.goal.bounds.size / _FAR_REACH:
+        return bands
     # What lies well right of the axis mostly falls to the far pole too.
     boxes = boxes[~boxes.beyond(far.low) & (boxes.starts.real < state.verdict_edge + far.low / 4)]
-    return [*(_near_bands(state, boxes, only_real, 1) if len(boxes) else []), far]
+    return [*(_near_bands(state, boxes, only_real) if len(boxes) else []), far]
 
 
-def _near_bands(state: SearchState, boxes: Boxes, only_real: bool, others: int) -> list[Band]:
-    """With the `others`, an even number unless one will do, so that groups share well."""
+def _near_bands(state: SearchState, boxes: Boxes, only_real: bool) -> list[Band]:
+    """As few complex poles as will do, with equal work; or one real pole if that is cheaper."""
     # What lies far to the right mostly falls to the poles of the other boxes.
     boxes = boxes[boxes.starts.real < boxes.starts.real.min() + state.goal.rate / 2].leftmost()
     times = _times(state, boxes.points)
@@ -82,7 +84,7 @@ def _near_bands(state: SearchState, boxes: Boxes, only_real: bool, others: int) 
     enough = float(STEPS)
     while len(bands := _bands(state, boxes, times, enough)) > _MOST_BANDS:
         enough *= 1.5
-    most, too_few = len(bands) + (len(bands) + others) % 2 * (len(bands) > 1), enough / 8
+    most, too_few = len(bands), enough / 8
     for _ in range(6):
         middle = np.sqrt(enough * too_few)
         if len(trial := _bands(state, boxes, times, middle)) <= most:
@@ -94,7 +96,7 @@ def _near_bands(state: SearchState, boxes: Boxes, only_real: bool, others: int) 
     return [real] if state.goal.is_real and is_cheaper else bands
 
 
-def hunts(state: SearchState, only_real: bool) -> list[Band]:
+def at_candidates(state: SearchState, only_real: bool) -> list[Band]:
     """Poles beside the two likeliest places for an eigenvalue that would enter the list."""
     goal, poles = state.goal, np.array([one.pole for one in state.evidence])
     columns = [(e.values, e.residuals, np.abs(e.values - e.pole)) for e in state.evidence]
@@ -128,26 +130,31 @@ def hunts(state: SearchState, only_real: bool) -> list[Band]:
 
 
 def _worth(evidence: Evidence, points: Array) -> Array:
+    """The time that one of this run's steps gives to each point."""
     gaps = evidence.pole - points
     ahead = np.abs(gaps.real) + 1e-3 * evidence.rate
     return 2 * ahead / (ahead**2 + gaps.imag**2)
 
 
 def _times(state: SearchState, points: Array) -> Array:
-    """The time that each point needs, judged by the run that has given it the most."""
-    given = np.array([one.steps * _worth(one, points) for one in state.evidence])
-    times, judges = np.empty(len(points)), given.argmax(axis=0)
-    for judge in np.unique(judges):
-        one, own = state.evidence[judge], judges == judge
-        steps = one.steps_to_exclude(points[own])
-        steps *= np.where(steps > 3 * one.steps, 1.5, 1)  # It proves too few that far ahead.
-        steps = steps / (1 if np.iscomplexobj(one.hessenberg) else _REAL_BOUND)
-        # Far from the pole that is a wild guess. Take no more than the run gave to its own band.
-        gaps = one.pole - points[own]
-        most = one.steps / (np.abs(gaps.real) + 1e-3 * one.rate)
-        most = np.maximum(most, 2 * given[judge, own])
-        times[own] = np.minimum(steps * _worth(one, points[own]), most)
-    return times
+    """The time that each point needs: the runs' forecasts, weighted by the time each has given."""
+    runs = state.evidence
+    worths = np.array([_worth(one, points) for one in runs])
+    given = np.array([one.steps for one in runs])[:, None] * worths
+    # Far from a pole a forecast is wild. Take no more than any run gave to its own band.
+    most = max(
+        one.steps / (abs(one.pole.real - points.real.min()) + 1e-3 * one.rate) for one in runs
+    )
+    weights, logs = (given / given.max(axis=0)) ** 2, np.zeros(given.shape)
+    weights[weights < 0.1] = 0
+    for one, worth, weight, log in zip(runs, worths, weights, logs, strict=True):
+        if (own := weight > 0).any():
+            steps = one.steps_to_exclude(points[own])
+            steps *= np.where(steps > 3 * one.steps, 1.4, 1)  # It proves too few that far ahead.
+            steps /= 1 if np.iscomplexobj(one.hessenberg) else _REAL_BOUND
+            log[own] = np.log(steps * worth[own])
+    times = np.exp((weights * logs).sum(axis=0) / weights.sum(axis=0))
+    return np.minimum(times, np.maximum(most, 2 * given.max(axis=0)))
 
 
 def _steps(boxes: Boxes, times: Array, ahead: Array, heights: Array) -> Array:
@@ -157,6 +164,7 @@ def _steps(boxes: Boxes, times: Array, ahead: Array, heights: Array) -> Array:
 
 
 def _real_band(boxes: Boxes, times: Array) -> Band:
+    """The one real pole that needs the fewest steps for all these boxes."""
     top = boxes.ends.imag.max()
     ahead = np.maximum(top * np.geomspace(0.05, 1, 16), (boxes.ends - boxes.starts).real.min())
     steps = _REAL_BOUND * _steps(boxes, times, ahead, 0 * ahead).max(axis=1)
@@ -169,8 +177,10 @@ def _bands(state: SearchState, boxes: Boxes, times: Array, steps: float) -> list
     bands: list[Band] = []
     while len(boxes) and len(bands) <= _MOST_BANDS:
         first = boxes.points[0].imag
-        ahead = steps / times[0] * np.repeat(np.geomspace(0.1, 1.9, 12), 4)
-        reach = np.sqrt(2 * ahead * steps / times[0] - ahead**2) * np.tile([0.99, 0.8, 0.5, 0], 12)
+        widest = min(1.9 * steps / times[0], 2 * (boxes.ends.imag.max() - boxes.starts[0].imag))
+        ahead = widest * np.repeat(np.geomspace(0.05, 1, 12), 4)
+        reach = np.sqrt(2 * ahead * steps / times[0] - ahead**2)
+        reach = np.minimum(reach, 4 * ahead) * np.tile([0.99, 0.8, 0.5, 0], 12)
         ahead = np.maximum(ahead, (boxes.ends - boxes.starts)[0].real / 4)
         # A real pole is cheaper, and finds real eigenvalues as such.
         real = state.goal.is_real and boxes.starts[0].imag <= 0

@@ -1,6 +1,9 @@
 """The rightmost eigenvalues, with no shift from the user (docs/search.md).
 
-The search goes in rounds. Each cuts the frequencies still in doubt into bands, and gives each band
+Every eigenvalue lies within bounds that the matrices give (bounds.py), and shift-invert Arnoldi
+runs rule out parts of that region (exclusion.py).
+
+The search goes in rounds. Each cuts the frequencies still open into bands, and gives each band
 a pole. The plan never depends on who does the work, so neither does the result. The first rounds
 clear Re λ ≥ 0, which is the verdict; the later ones rank what lies to the left, within an effort.
 """
@@ -14,7 +17,7 @@ from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
 from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.search.bounds import spectral_bounds
-from stabcol.eigen.search.poles import STEPS, Band, cover, hunts, opening
+from stabcol.eigen.search.poles import Band, at_candidates, cover, opening
 from stabcol.eigen.search.runs import Pole, Task, search_band
 from stabcol.eigen.search.state import Goal, SearchState
 from stabcol.eigen.spectrum import Pairs, PressureField, Spectrum
@@ -30,6 +33,7 @@ _REAL_FAILURES = 3  # in 3D, before a complex pole is worth four times the memor
 
 
 def default_effort(count: int) -> int:
+    """The steps that ranking this many eigenvalues may take, once the verdict is known."""
     return 1400 + 100 * count
 
 
@@ -118,6 +122,7 @@ class _Search:
             self.announce(_verdict(state, self.is_limited))
 
     def plan(self) -> list[Task]:
+        """The next round; empty once the search is over."""
         goal, is_3d = self.state.goal, self.pencil.constraints.dimension == 3
         longest = 400 + 4 * goal.count
         failures = sum(one.steps >= longest for one in self.state.evidence)
@@ -125,11 +130,12 @@ class _Search:
         tasks = []
         for band in bands:
             is_real = goal.is_real and not band.pole.imag
-            most = 3 * STEPS + 8 * goal.count if is_real else 2 * STEPS + 3 * goal.count
+            most = 255 + 8 * goal.count if is_real else 170 + 3 * goal.count
             most, patience = (longest, longest) if is_3d else (most, 160 if is_real else 45)
             self.poles += 1
-            ranks, alone = self.verdict_steps is not None, len(bands) == 1
-            tasks.append(Task(band, self.poles, most, patience, ranks, alone, self.adjoints))
+            ranks, others = self.verdict_steps is not None, [b for b in bands if b is not band]
+            reach = min((other.low * other.is_far for other in others), default=np.inf)
+            tasks.append(Task(band, self.poles, most, patience, ranks, reach, self.adjoints))
         return tasks
 
     def _bands(self, only_real: bool) -> list[Band]:
@@ -144,14 +150,14 @@ class _Search:
         left = self.effort - (state.steps - (self.verdict_steps or 0))
         if state.is_short:  # A list too short is worse than one unproven, so it gets more.
             is_allowed = left > -2 * self.effort or (not len(state.values) and left > -2000)
-            return hunts(state, only_real) if is_allowed else []
+            return at_candidates(state, only_real) if is_allowed else []
         if left <= 0 or not len(boxes := state.open_for_list()):
             return []
         bands = cover(state, boxes, only_real)
         if _OVERRUN * sum(band.expected for band in bands) <= left:
             return bands
         # Too much to prove. Improve the list first, and then prove it from the top.
-        if likely := hunts(state, only_real):
+        if likely := at_candidates(state, only_real):
             return likely
         if goal.count > 1 and len(boxes := state.open_for_first()):
             bands = cover(state, boxes, only_real)

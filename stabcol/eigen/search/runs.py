@@ -1,6 +1,7 @@
-"""The work done with one factorisation: Arnoldi runs on one band, and adjoint modes. Collective.
+"""The work done with one factorisation of s − L: Arnoldi runs on a band, and adjoint modes.
 
-Searching one band: how long its runs go on, and what they hand back. Collective on a group.
+A run goes on until its band is cleared, and for as long after as more steps are cheaper than
+another pole. Collective on a group of ranks; its first rank decides when to stop.
 """
 
 from collections.abc import Callable
@@ -13,8 +14,8 @@ from stabcol.eigen.arnoldi import Arnoldi
 from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.search.boxes import Boxes
 from stabcol.eigen.search.exclusion import SAME, Evidence
-from stabcol.eigen.search.poles import Band, far_band
-from stabcol.eigen.search.state import SLACK, SearchState
+from stabcol.eigen.search.poles import Band
+from stabcol.eigen.search.state import SearchState
 from stabcol.eigen.spectrum import Pairs, PressureField, gathered
 from stabcol.flow.saddle import SaddleSolver
 
@@ -22,12 +23,14 @@ _FACTORISATION = {2: 30, 3: 80}  # its cost in steps, by the mesh's dimension
 _COMPLEX = {2: 2, 3: 8}  # how much more a complex one costs
 
 _MOST_COPIES = 12  # runs with one factorisation, each for a further copy of some eigenvalue
-_CONVERGING = 1e-6
+_CONVERGING = 1e-6  # a Ritz value with a smaller residual is worth waiting for
+
+type Watch = Callable[[SearchState, bool], None]
 
 
 @dataclass(frozen=True)
 class Pole:
-    """A factorised shift."""
+    """The shift s, with the factors of F + sQ."""
 
     pencil: Pencil
     solver: SaddleSolver
@@ -42,7 +45,7 @@ class Pole:
     def run(
         self, known: Pairs, seed: int, most: int, is_done: Callable[[Evidence], bool]
     ) -> tuple[Arnoldi, Evidence]:
-        """From a random start, with the known modes deflated."""
+        """Up to `most` steps from a random start, with the known modes deflated."""
         pencil, is_real = self.pencil, not self.solver.is_complex
         start = pencil.random(1, seed)[0] if is_real else [1, 1j] @ pencil.random(2, seed)
         most = min(most, pencil.constraints.solenoidal_dimension + 1)
@@ -55,7 +58,7 @@ class Pole:
         while True:
             # Judging costs about this many steps. The interval balances that against overshooting.
             cost = (10_000 + 2 * arnoldi.steps**2) / self.pencil.size
-            interval = np.clip(np.sqrt(cost * arnoldi.steps), 2, 4 + arnoldi.steps / 4)
+            interval = np.clip(np.sqrt(cost * arnoldi.steps), 2, 5 + arnoldi.steps / 10)
             evidence = arnoldi.extend(int(interval) if arnoldi.steps else 12)
             done = comm.bcast(is_done(evidence) if comm.rank == 0 else None)
             if done or arnoldi.exhausted or arnoldi.steps >= arnoldi.most:
@@ -111,12 +114,15 @@ class Pole:
 
 @dataclass(frozen=True)
 class Task:
+    """One pole's share of a round."""
+
     band: Band
     seed: int
     most: int  # steps in one run
     patience: int  # further steps that are cheaper than leaving the work to another pole
     ranks: bool  # whether the verdict is past
-    alone: bool  # in its round, so it may as well go on to other frequencies
+    # No other pole of its round works this near the origin, so it may go on beyond its band.
+    reach: float
     adjoints: int  # how many of the rightmost eigenvalues need one
 
 
@@ -125,7 +131,7 @@ def search_band(
     task: Task,
     state: SearchState,
     known: Pairs,
-    watch: Callable[[SearchState, bool], None],
+    watch: Watch,
 ) -> tuple[Pairs, list[Evidence]]:
     """The eigenpairs known afterwards, and each run's evidence.
 
@@ -157,9 +163,7 @@ def search_band(
 class _Judge:
     """Says when a run has done its task, and all else that comes cheaply."""
 
-    def __init__(
-        self, task: Task, state: SearchState, watch: Callable[[SearchState, bool], None]
-    ) -> None:
+    def __init__(self, task: Task, state: SearchState, watch: Watch) -> None:
         self._task, self._state, self._watch = task, state, watch
         self._own = (-np.inf if task.band.is_far else task.band.low, task.band.high)
         self._cleared_at, self._leading, self._has_verdict = 0, 0, task.ranks
@@ -172,25 +176,25 @@ class _Judge:
         self._watch(state, False)
         if not self._has_verdict:
             if len(own := self._in_sight(state.open_for_verdict(self._own))):
-                return self._is_hopeless(own, evidence)
+                return self._gives_up(own, evidence)
             self._cleared_at = self._cleared_at or evidence.steps
-            if not task.alone:
+            if not task.reach:
                 return not self._is_worth_ranking(state, evidence)
-            if len(rest := state.open_for_verdict()):
-                far = far_band(state, rest)
-                return not (
-                    self._is_near(rest, evidence)
-                    or (far and self._is_near(rest[~rest.beyond(far.low)], evidence))
-                    or self._is_worth_ranking(state, evidence)
-                )
-            self._has_verdict = True
-            self._watch(state, True)
+            rest = state.open_for_verdict()
+            if len(inner := self._in_reach(rest)):
+                # A short run's forecasts are poor, and going on costs less than a new pole.
+                is_young = evidence.steps < 1.5 * _FACTORISATION[2]
+                is_cheap = is_young or self._is_near(inner, evidence)
+                return not (is_cheap or self._is_worth_ranking(state, evidence))
+            if not len(rest):
+                self._has_verdict = True
+                self._watch(state, True)
         if state.is_short:
             return task.band.is_far
         if len(own := self._in_sight(state.open_for_list(self._own))):
-            return self._is_hopeless(own, evidence)
+            return self._gives_up(own, evidence)
         self.is_ranked = True
-        return not (task.alone and self._is_near(state.open_for_list(), evidence))
+        return not (task.reach and self._is_near(self._in_reach(state.open_for_list()), evidence))
 
     def _note_convergence(self, state: SearchState, evidence: Evidence) -> None:
         edges = np.sort(state.values.real)[::-1][: self._task.adjoints]
@@ -198,22 +202,28 @@ class _Judge:
         if leading.sum() != self._leading:
             self._leading, self.converged_at = leading.sum(), evidence.steps
 
+    def _in_reach(self, boxes: Boxes) -> Boxes:
+        """Those that no other pole of this round will see to."""
+        return boxes[~boxes.beyond(self._task.reach)]
+
     def _in_sight(self, boxes: Boxes) -> Boxes:
         """A pole close to the edge is slow to clear what lies far to its right."""
-        if self._task.band.is_far:
-            return boxes[boxes.beyond(self._task.band.low)]
-        edge, ahead = self._task.band.pole.real, self._task.band.ahead
-        return boxes[(boxes.ends.real <= edge + 6 * ahead) | (boxes.starts.real <= edge)]
+        band = self._task.band
+        if band.is_far:
+            return boxes[boxes.beyond(band.low)]
+        edge = band.pole.real
+        return boxes[(boxes.ends.real <= edge + 6 * band.ahead) | (boxes.starts.real <= edge)]
 
-    def _is_hopeless(self, own: Boxes, evidence: Evidence) -> bool:
-        """Whether a far run has met modes, and should leave them to nearer poles."""
-        band, most = self._task.band, self._task.most
+    def _gives_up(self, own: Boxes, evidence: Evidence) -> bool:
+        """Whether a far run has met modes, and should leave them to other poles."""
+        band = self._task.band
         if not band.is_far or evidence.steps < band.expected:
             return False
         own = own.thinned()
         steps = evidence.steps_to_exclude(own.points)
-        outer = steps[own.beyond(4 * band.ahead)]
-        return bool(steps.max() > most and (not len(outer) or outer.max() > most))
+        outer = steps[own.beyond(2 * band.ahead)]
+        is_worth_waiting = len(outer) and outer.max() <= self._task.most
+        return not is_worth_waiting and steps.max() > evidence.steps + _FACTORISATION[2]
 
     def _is_near(self, boxes: Boxes, evidence: Evidence) -> bool:
         """Whether there are boxes, and this run will soon clear them."""
@@ -224,6 +234,12 @@ class _Judge:
 
     def _is_worth_ranking(self, state: SearchState, evidence: Evidence) -> bool:
         """Once the band is cleared for the verdict: ranking it now may save a factorisation."""
+        # The first eigenvalue may lie a little left of the axis. Clearing that far takes more
+        # steps, the more so the longer the time that this band has needed.
+        time = self._cleared_at * state.goal.rate / self._task.band.ahead
+        has_slack = evidence.steps >= self._cleared_at * (1 + min(0.3, time / 500))
+        if self._task.band.is_far and self._state.is_short:
+            return not has_slack
         goal, values = state.goal, evidence.values[~evidence.converged]
         listable = (values.imag >= self._own[0]) & (values.imag <= self._own[1])
         listable &= values.real > max(state.last, goal.floor)
@@ -234,4 +250,4 @@ class _Judge:
             boxes = self._in_sight(state.open_for_list(self._own))
             self.is_ranked = not len(boxes)
             return self._is_near(boxes, evidence)
-        return evidence.steps < SLACK * self._cleared_at
+        return not has_slack

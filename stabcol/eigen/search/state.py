@@ -10,7 +10,6 @@ from stabcol.eigen.search.boxes import TIE, Boxes
 from stabcol.eigen.search.exclusion import SAME, Evidence
 
 PROMISING = 1e-4  # a Ritz value with a smaller residual is worth a pole
-SLACK = 1.2  # times the steps that clear the axis: these mostly clear a little left of it too
 
 type Between = tuple[float, float]  # two frequencies
 _ALL = (-np.inf, np.inf)
@@ -92,8 +91,9 @@ class SearchState:
                 boxes = boxes.left_by(one, copies=copies)
             self._cache[key] = boxes
         boxes = self._cache[key][: 0 if self.has_all else None]
-        boxes = boxes[(boxes.ends.imag > between[0]) & (boxes.starts.imag < between[1])]
-        return boxes.left_by(self.evidence[-1], copies=copies) if self.evidence else boxes
+        for one in self.evidence[-1:]:
+            boxes = boxes.between(*between).left_by(one, copies=copies)
+        return boxes.between(*between)
 
     @property
     def verdict_edge(self) -> float:
@@ -104,8 +104,11 @@ class SearchState:
         return self.open_boxes(self.verdict_edge, between)
 
     def barely_cleared(self) -> Boxes:
-        """The boxes open for the verdict, had each run stopped a little sooner."""
-        shorter = tuple(replace(one, caution=SLACK**2) for one in self.evidence)
+        """The boxes open for the verdict, had each run near the axis stopped a little sooner."""
+        shorter = tuple(
+            replace(one, caution=1.6) if one.pole.real <= self.goal.rate else one
+            for one in self.evidence
+        )
         return SearchState(self.goal, self.values, shorter).open_for_verdict()
 
     def open_for_first(self) -> Boxes:

@@ -17,7 +17,7 @@ from stabcol.store.folder import set_aside
 _LIMITED = "limited-spectrum.h5"
 _SAME = 1e-7  # times |λ| + rate
 _PAIRS = ("values", "modes", "pressures", "residuals", "adjoints")  # a row for each eigenvalue
-# In a case's checkpoint: what no eigenvalue bears on, and the searches, each checked in its turn.
+# In a case's checkpoint: what no eigenvalue bears on, and the searches, each checked in turn.
 _INDEPENDENT = ("steady.h5", "tangents.h5", "flows/*", "*spectrum.h5", ".*")
 _OF_THE_FIRST = ("run-*", "growth-*")  # what only the first eigenvalue bears on
 

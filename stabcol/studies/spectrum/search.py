@@ -123,12 +123,17 @@ def describe(base: BaseFlow, spectrum: Spectrum, count: int) -> CaseResult:
         frequency_bound=listed.frequency_bound,
     )
     listing = Listing(tuple(listed.values), tuple(listed.residuals), search)
-    return CaseResult(steady=base.record, listing=listing, warnings=tuple(_doubts(listed, count)))
+    return CaseResult(steady=base.record, listing=listing, warnings=tuple(_warnings(listed, count)))
 
 
-def _doubts(listed: Spectrum, count: int) -> Iterator[str]:
+def _warnings(listed: Spectrum, count: int) -> Iterator[str]:
     if len(listed.values) < count:
         yield f"Only {len(listed.values)} of {count} eigenvalues converged."
+    if not listed.has_nearest:
+        yield (
+            "A dense cloud of eigenvalues lies nearer to spectrum.near than those listed, and did "
+            "not converge. To list its members, move spectrum.near to the left, into the cloud."
+        )
     if listed.near is not None or not len(listed.values) or listed.complete_from <= listed.floor:
         return
     more = f"To search on, set spectrum.effort to {max(4 * listed.steps, default_effort(count))}."

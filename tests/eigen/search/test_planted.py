@@ -2,17 +2,20 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
+from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.search import rightmost as module
 from stabcol.eigen.search.rightmost import rightmost
 from stabcol.eigen.search.targeted import near
-from tests.eigen.planted import cloud, pencil_with
+from stabcol.parallel.linalg import Operator
+from tests.eigen.planted import FirstEntryIsZero, cloud, matrix, pencil_with
 
 
 def assert_claims_hold(found, truth):
     missed = truth[np.abs(truth[:, None] - found.values).min(axis=1) > 1e-7]
     assert np.abs(found.values[:, None] - truth).min(axis=1).max() < 1e-7
-    assert not (missed[np.abs(missed.imag) <= found.band].real > found.complete_from).any()
+    assert not (missed.real > found.complete_from).any()
     for value, top in zip(found.values, found.complete_to, strict=True):
         assert not ((missed.real > value.real) & (np.abs(missed.imag) < top)).any()
 
@@ -23,6 +26,8 @@ PLANTED = {
     "barely right of the axis, and real": [1e-9],
     "beside a stable one": [1e-7 + 1.3j, -1e-6 + 1.3j],
     "far to the right": [3.5 + 0.2j, 1e-3 + 0.1j],
+    "at a thousand times the rate": [1e-3 + 1000j],
+    "a thousand times the rate to the right": [1000 + 0.2j, 1e-3 + 0.1j],
     "stable": [-0.015 + 2.2j],
 }
 
@@ -116,3 +121,25 @@ def test_a_floor_spares_the_ranking():
     assert warm.values[0] == pytest.approx(truth[0], abs=1e-11)
     assert warm.complete_from <= 0.1
     assert warm.factorisations < cold.factorisations
+
+
+@pytest.mark.parametrize("value", [-0.5 + 1j, -0.005 + 30j])
+def test_a_count_of_zero_lists_only_what_lies_right_of_the_floor(value):
+    pencil, truth = pencil_with([value], cloud(7, size=150))
+    found = rightmost(pencil, 0, floor=-0.01)
+    np.testing.assert_allclose(found.values, truth[truth.real > -0.01], atol=1e-10)
+    assert found.complete_from <= max(-0.01, truth[0].real) + 1e-10
+
+
+def test_near_finds_the_eigenvalue_that_stands_out_from_a_dense_cloud():
+    """Seen from the place, the cloud's members are all but equally near, and nearer than it."""
+    line = -0.3 + 1j * np.linspace(1.5, 2.5, 1200)
+    block = [[[z.real, z.imag], [-z.imag, z.real]] for z in (0.01 + 2.4j, *line)]
+    rows = sparse.block_diag([-sparse.eye_array(1), *block])
+    size = rows.shape[0]
+    operators = (Operator(matrix(part)) for part in (-rows, sparse.eye_array(size)))
+    pencil = Pencil((next(operators),), next(operators), FirstEntryIsZero(size), np.arange(size), 1)
+    found = near(pencil, 2j, 1)
+    assert found.values == pytest.approx([0.01 + 2.4j], abs=1e-11)
+    assert not found.has_nearest
+    assert near(pencil, 2j - 0.3, 1).has_nearest  # As the warning advises.
