@@ -21,7 +21,8 @@ CAVITY = """
 Point(1) = {0, 0, 0}; Point(2) = {1, 0.1, 0}; Point(3) = {1.1, 1, 0}; Point(4) = {0, 1, 0};
 Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
 Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
-Transfinite Curve{1, 3} = 5; Transfinite Curve{2, 4} = 4; Transfinite Surface{1}; Recombine Surface{1};
+Transfinite Curve{1, 3} = 5; Transfinite Curve{2, 4} = 4; Transfinite Surface{1};
+Recombine Surface{1};
 Physical Curve("lid", 7) = {3}; Physical Curve("walls", 8) = {1, 2, 4};
 Physical Surface("fluid", 9) = {1};
 """

@@ -55,6 +55,7 @@ _POLYGONS = {(4, 2): 3, (6, 3): 5, (7, 3): 5, (7, 4): 9}  # that are plain cells
 _BY_BASIS = {30, 31, 33, 34, 69, 70, 71, 72, 73}
 _GHOST = 1 | 32  # a copy of another piece's cell, or a hidden one
 _MOST_LABELS = 1000
+_MOST_RUNS = 5000  # of cells of one type
 _COUNTER = re.compile(
     "^vtk|(cell|element|object|global|pedigree)_?id|rank|proc|part", re.IGNORECASE
 )
@@ -92,7 +93,7 @@ def read_legacy(path: Path, options: Options) -> Listing:
 
 
 def read_exodus(path: Path, options: Options) -> Listing:
-    """Each element block is a region, and each side set a group; with no side sets, each node set."""
+    """Element blocks are regions, and side sets are groups; failing those, node sets are."""
     from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
     reader = vtkExodusIIReader()
@@ -293,7 +294,7 @@ def _elements(
     if ghosts := grid.GetCellGhostArray():
         kinds[_array(ghosts) & _GHOST > 0] = 0
     found, odd, notes, points = [], [], (), np.asarray(points, dtype=float)
-    for code, rows in sorted(by_label(kinds).items(), key=lambda item: item[1][0]):
+    for code, rows in _batches(kinds):
         size, kind = divmod(code, 256)
         kind = _POLYGONS.get((kind, size), kind)
         shape, expected = _SHAPES.get(kind, (None, None))
@@ -313,6 +314,8 @@ def _elements(
             continue
         elif kind in (8, 11):  # Pixels and voxels are in Basix's order.
             nodes = nodes[:, VERTEX_ORDER[shape]]
+        elif kind == 13:  # Either way round is a prism. Stored fields are numbered for this one.
+            nodes = nodes[:, [0, 2, 1, 3, 5, 4]]
         elif kind in _BY_BASIS and size > len(VERTEX_ORDER[shape]):
             points, nodes = _quadratic(grid, rows, shape, points, nodes)
             if size > nodes.shape[1] + 1:
@@ -323,6 +326,13 @@ def _elements(
         text = f"{where}, of VTK's type {types[odd[0][0]]}"
         raise InputError(unusable(sum(map(len, odd)), len(types), text))
     return points, found, notes
+
+
+def _batches(kinds: Array) -> list[tuple[int, Array]]:
+    """Rows of one kind each. They keep the file's order, as stored fields need, if it has any."""
+    if len(starts := np.flatnonzero(np.diff(kinds)) + 1) > _MOST_RUNS:
+        return list(by_label(kinds).items())
+    return [(int(kinds[rows[0]]), rows) for rows in np.split(np.arange(len(kinds)), starts)]
 
 
 def _has_types(grid: Any) -> bool:
