@@ -9,13 +9,11 @@ from pydantic import (
     BeforeValidator,
     PlainSerializer,
     SerializationInfo,
-    ValidationInfo,
     model_validator,
 )
 
 from stabcol.config.document import normal_key
-from stabcol.config.values import Components, Formula, Section, choice
-from stabcol.core.expressions import number
+from stabcol.config.values import Components, Formula, Scalar, Section, choice
 
 # The last is init's mark on what it cannot tell, and never runs.
 Kind = Literal[
@@ -32,21 +30,13 @@ def _table_name(table: Path, info: SerializationInfo) -> str:
     return "a table" if info.exclude_defaults else str(table)
 
 
-def _flow_rate(value: Any, info: ValidationInfo) -> str:
-    """One number, which may be written in the parameters. It stays text, to follow them."""
-    if isinstance(value, bool | list | dict):
-        raise ValueError("expected one number, such as 4/3 or 2*Q.")
-    number(str(value), info.context)
-    return str(value)
-
-
 class BoundaryConfig(Section):
     """Written as one word, or as a map with a velocity, a flow rate, a pressure or a partner."""
 
     kind: Annotated[Kind | None, choice(*get_args(Kind))] = None
     velocity: Components | None = None
     table: Annotated[Path, PlainSerializer(_table_name)] | None = None  # velocity: profile.csv
-    flow_rate: Annotated[str | None, BeforeValidator(_flow_rate)] = None  # into the fluid
+    flow_rate: Scalar | None = None  # into the fluid
     pressure: Formula | None = None
     periodic: Annotated[str | None, BeforeValidator(str)] = None  # the group at the other end
 

@@ -101,7 +101,7 @@ class Reach:
     """The parameters that each part of a config depends on, directly or through others."""
 
     viscosity: frozenset[str]
-    conditions: frozenset[str]  # the boundaries' velocities and pressures, and the body force
+    conditions: frozenset[str]  # the boundaries' data, the forces and the terms' coefficients
     mesh: frozenset[str]
     potentials: frozenset[str]  # of disturbances; the steady flow does not depend on them
 

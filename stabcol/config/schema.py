@@ -17,6 +17,7 @@ from pydantic import (
 
 from stabcol.config.collocation import CollocationConfig, PerturbationConfig
 from stabcol.config.conditions import BoundaryConfig, as_condition
+from stabcol.config.heat import HeatConfig
 from stabcol.config.mesh import MeshConfig
 from stabcol.config.parameters import (
     Parameter,
@@ -40,6 +41,7 @@ from stabcol.config.values import (
     POSITIVE,
     CountOrAuto,
     Formulas,
+    Scalar,
     Tied,
     as_list,
     choice,
@@ -49,6 +51,12 @@ from stabcol.core import limits
 from stabcol.core.errors import InputError, suggestion
 from stabcol.core.expressions import known_as, number
 from stabcol.physics.statement import added_parameters
+
+
+def _three(value: Any) -> Any:
+    if len(as_list(value)) != 3:
+        raise ValueError("give its three components, such as [0, 0, Omega] for a turn about z.")
+    return value
 
 
 class Config(WithParameters):
@@ -64,6 +72,8 @@ class Config(WithParameters):
     viscosity: Annotated[list[Annotated[Tied, POSITIVE]], BeforeValidator(as_list), LIST]
     boundaries: dict[str, Annotated[BoundaryConfig, BeforeValidator(as_condition)]] = {}
     body_force: Formulas | None = None
+    heat: HeatConfig | None = None
+    rotation: Annotated[list[Scalar], BeforeValidator(_three)] | None = None
     spectrum: SpectrumConfig = SpectrumConfig()
     perturbation: PerturbationConfig = PerturbationConfig()
     collocation: CollocationConfig = CollocationConfig()
@@ -123,6 +133,7 @@ class Config(WithParameters):
     def reach(self) -> Reach:
         """Which parameters the viscosity, the conditions, the mesh and the potentials depend on."""
         conditions = [to.formulas for to in self.boundaries.values()]
+        conditions += [self.heat.formulas if self.heat else [], self.rotation or []]
         potentials = [run.potential or [] for run in self.transient.runs or []]
         return Reach(
             behind(self.parameters, self.written.viscosity),

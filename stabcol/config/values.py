@@ -52,6 +52,13 @@ def _formula(value: Any, info: ValidationInfo) -> str:
     return Expression(str(value), _parameters(info)).text
 
 
+def _scalar(value: Any, info: ValidationInfo) -> str:
+    if isinstance(value, bool | list | dict):
+        raise ValueError("expected one number, such as 4/3 or 2*Q.")
+    number(str(value), info.context)
+    return str(value)
+
+
 def as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
 
@@ -85,6 +92,8 @@ Positive = Annotated[Number, POSITIVE]
 Whole = Annotated[int, _plain(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 CountOrAuto = Annotated[Count | None, or_auto(_whole)]
+# One number that may be written in the parameters. It stays text, to follow them.
+Scalar = Annotated[str, BeforeValidator(_scalar)]
 Formula = Annotated[str, BeforeValidator(_formula)]
 Formulas = Annotated[list[Formula], BeforeValidator(as_list), Field(min_length=1, max_length=3)]
 # None leaves a component free.

@@ -39,7 +39,9 @@ class Kind:
 
     def physical(self, field: Array) -> Array:
         """A mode's field as the fluid has it: the third component is i times that solved for."""
-        return field * np.array([1, 1, 1j]) if self.wavenumber else field
+        return (
+            field * np.where(np.arange(field.shape[-1]) == 2, 1j, 1) if self.wavenumber else field
+        )
 
 
 def parities(mirrors: Sequence[Mirror]) -> list[tuple[str, ...]]:
@@ -65,8 +67,14 @@ def conditions_for(kind: Kind, steady: NodeConditions, mesh: Mesh) -> NodeCondit
     axes[seam], free[seam] = symmetries.on_seam(fixed, kind.odd, kind.wavenumber)
     odd = [one.nodes for one, is_odd in zip(symmetries.mirrors, kind.odd, strict=False) if is_odd]
     nodes = np.concatenate([steady.odd_vertices, *odd])
+    if thermal := steady.thermal:  # A scalar vanishes on an odd mirror, and as a wave on the axis.
+        held = thermal.held.copy()
+        for zeros in [*odd, symmetries.axis] if kind.wavenumber else odd:
+            held[zeros] = True
+        thermal = replace(thermal, held=held)
     conditions = replace(
         steady,
+        thermal=thermal,
         axes=axes,
         free=free,
         enclosed=steady.enclosed and kind.is_plain,

@@ -6,13 +6,14 @@ adds the load −∫ P n·v. Flow rates between periodic ends are no node's: see
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError
 from stabcol.flow.developed import Edge, developed_profile
+from stabcol.flow.heat import Thermal
 from stabcol.flow.integrals import Integral, flow_rate, free_momenta
 from stabcol.flow.surface import surface
 from stabcol.flow.symmetries import Symmetries
@@ -49,6 +50,7 @@ class Pumped:
 
 type Word = Literal["no-slip", "slip", "outflow", "mirror", "axis", "periodic"]
 type Condition = Word | Given | Pumped
+type Conserved = Literal["nothing", "momentum", "angular momentum"]
 type Parts = Sequence[tuple[Boundary, Condition]]
 
 
@@ -69,7 +71,16 @@ class NodeConditions:
     odd_vertices: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # p = 0 there
     integrals: tuple[Integral, ...] = ()  # flow rates, then the momenta of free rigid motions
     # What the boundaries would conserve, of any rigid motion that they allow.
-    conserved: Literal["nothing", "momentum", "angular momentum"] = "nothing"
+    conserved: Conserved = "nothing"
+    thermal: Thermal | None = None  # all the above concerns the velocity alone
+
+    def with_scalars(self) -> tuple[Array, Array]:
+        """`axes` and `free` for all of a node's unknowns."""
+        if self.thermal is None:
+            return self.axes, self.free
+        axes = np.pad(self.axes, ((0, 0), (0, 1), (0, 1)))
+        axes[:, -1, -1] = 1
+        return axes, np.column_stack([self.free, ~self.thermal.held])
 
     @property
     def speed(self) -> float:
@@ -106,11 +117,15 @@ def in_force(parts: Parts) -> Parts:
 
 
 def node_conditions(
-    mesh: Mesh, parts: Parts, symmetries: Symmetries | None = None
+    mesh: Mesh,
+    parts: Parts,
+    symmetries: Symmetries | None = None,
+    most: Conserved = "angular momentum",
 ) -> NodeConditions:
     """From the condition on each part of the boundary to those at the nodes.
 
-    Where parts meet, all that they ask holds, and `strength` settles any conflict.
+    Where parts meet, all that they ask holds, and `strength` settles any conflict. `most` is
+    what the forces inside the fluid conserve.
     """
     parts, symmetries = in_force(parts), symmetries or Symmetries()
     count, dimension, size = *mesh.points.shape, mesh.components
@@ -148,7 +163,12 @@ def node_conditions(
         values[:, :size], axes, free, not len(opening), load, opening,
         np.concatenate(open_pressures), symmetries, fixed, held[:, 2],
     )  # fmt: skip
-    conditions = replace(conditions, conserved=_conserved(mesh, parts, conditions))
+    conditions = replace(
+        conditions,
+        conserved=min(
+            _conserved(mesh, parts, conditions), most, key=get_args(Conserved.__value__).index
+        ),
+    )
     return with_integrals(mesh, conditions, _flow_rates(mesh, parts, symmetries))
 
 
@@ -163,9 +183,7 @@ def with_integrals(
     return replace(conditions, integrals=rates)
 
 
-def _conserved(
-    mesh: Mesh, parts: Parts, conditions: NodeConditions
-) -> Literal["nothing", "momentum", "angular momentum"]:
+def _conserved(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> Conserved:
     """Fluid that crosses a boundary carries momentum, and only `slip` is free of all torque."""
     if not conditions.enclosed or any(strength(condition) >= 4 for _, condition in parts):
         return "nothing"

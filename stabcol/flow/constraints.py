@@ -82,7 +82,9 @@ def with_integral_rows(
         return divergence.copy()
     rows = local_rows(divergence)[: pressure_count(spaces)]
     if integrals:
-        weights = sparse.csr_array(spaces.vectors(np.array([one.weights for one in integrals])).T)
+        weights = sparse.csr_array(
+            spaces.vectors(np.array([spaces.widened(one.weights) for one in integrals])).T
+        )
         columns = from_rows(comm, weights, len(_own_integrals(comm, conditions)))
         with destroying(columns, added := columns.transpose(PETSc.Mat())):
             rows = sparse.vstack([rows, local_rows(added)], format="csr")
@@ -116,9 +118,10 @@ class Constraints:
         self.integrals = len(conditions.integrals)  # the last rows of `divergence`
         self.velocity, self._extend = restrict(self.comm, *_velocity_shares(spaces, conditions))
         self._free_rows = PETSc.IS()
-        is_plain = (conditions.axes == np.eye(spaces.components)).all()
+        axes, free = conditions.with_scalars()
+        is_plain = (axes == np.eye(spaces.components)).all()
         if is_plain and not conditions.symmetries.periods:
-            entries = np.flatnonzero(conditions.free[spaces.owned_nodes])
+            entries = np.flatnonzero(free[spaces.owned_nodes])
             entries += divergence.getOwnershipRangeColumn()[0]
             self._free_rows.createGeneral(entries.astype(PETSc.IntType), comm=self.comm)
         on_free = divergence.matMult(self._extend)
@@ -156,14 +159,13 @@ class Constraints:
 
 def _velocity_shares(spaces: Spaces, conditions: NodeConditions) -> tuple[sparse.csr_array, Array]:
     """The key of a free velocity is its node's master and its direction."""
-    count, size = conditions.free.shape
+    axes, free = conditions.with_scalars()
+    count, size = free.shape
     masters = conditions.symmetries.master(np.arange(count))
-    local, directions = np.nonzero(conditions.free[spaces.owned_nodes])
+    local, directions = np.nonzero(free[spaces.owned_nodes])
     nodes = spaces.owned_nodes[local]
     keys = size * masters[nodes] + directions
-    entries = (
-        conditions.axes[nodes, directions] * np.bincount(masters)[masters[nodes], None] ** -0.5
-    )
+    entries = axes[nodes, directions] * np.bincount(masters)[masters[nodes], None] ** -0.5
     rows = size * local[:, None] + np.arange(size)
     shape = (size * len(spaces.owned_nodes), size * count)
     shares = sparse.csr_array((entries.ravel(), (rows.ravel(), np.repeat(keys, size))), shape)

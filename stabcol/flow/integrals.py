@@ -66,8 +66,10 @@ def free_momenta(
                 mixture = mixture * np.sign(mixture[np.abs(mixture).argmax()])
                 misfits.append(np.pad(mixture, (0, len(motions) - count))[:, None])
                 # Over a length, its entries are as large as B's others.
-                weights = _moments(mesh, np.tensordot(mixture, motions[:count], 1)) / mesh.extent
-                direction = np.pad(mixture[:translations], (0, mesh.dimension - translations))
+                weights = moments(mesh, np.tensordot(mixture, motions[:count], 1)) / mesh.extent
+                direction = np.pad(
+                    mixture[:translations], (0, max(mesh.dimension - translations, 0))
+                )
                 found.append(Integral(weights, 0.0, direction, turns=kind == "rotation"))
     return tuple(found)
 
@@ -80,11 +82,13 @@ def _rigid_motions(mesh: Mesh) -> tuple[Array, int]:
         return np.array([units[0], units[2] * radii / radii.max()]), 1
     arms = (mesh.points - mesh.points.mean(axis=0)) / mesh.extent
     turns = np.cross(units, np.pad(arms, ((0, 0), (0, 3 - mesh.dimension))))
-    size = mesh.dimension
-    return np.concatenate([units[:size], turns[0 if size == 3 else 2 :]])[:, :, :size], size
+    size = mesh.components
+    return np.concatenate([units[:size], turns[0 if mesh.dimension == 3 else 2 :]])[
+        ..., :size
+    ], size
 
 
-def _moments(mesh: Mesh, field: Array) -> Array:
+def moments(mesh: Mesh, field: Array) -> Array:
     """∫ φ field for each node's basis function φ: the mass matrix times a field."""
     at, weights = map(np.asarray, basix.make_quadrature(basix.CellType[mesh.cell_type], 6))
     basis = mesh.reference.element.tabulate(0, at)[0, :, :, 0]

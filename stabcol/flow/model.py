@@ -56,10 +56,16 @@ class Flow:
     def _drive(self, conditions: NodeConditions, force: Array | None) -> None:
         spaces, self.conditions = self.spaces, conditions
         self.constraint_values = constraint_values(spaces, conditions)  # g in B u = g
-        self.boundary_velocity = self._balanced(spaces.vector(conditions.values))
-        self.load = self.mass(spaces.vector(force if force is not None else 0 * conditions.load))
-        self.load += spaces.vector(conditions.load)
-        self.is_driven = is_driven(spaces.mesh, conditions, force)
+        values, load = spaces.widened(conditions.values), spaces.widened(conditions.load)
+        forces = 0 * load if force is None else spaces.widened(force)
+        self.boundary_velocity = self._balanced(spaces.vector(values))
+        if thermal := conditions.thermal:
+            values, scale = 0 * values, np.sqrt(thermal.weight)
+            values[:, -1], load[:, -1] = scale * thermal.values, scale * thermal.load
+            forces[:, -1] = scale * thermal.source
+            self.boundary_velocity = self.boundary_velocity + spaces.vector(values)
+        self.load = self.mass(spaces.vector(forces)) + spaces.vector(load)
+        self.is_driven = bool(thermal) or is_driven(spaces.mesh, conditions, force)
 
     def driven_by(
         self, conditions: NodeConditions, force: Array | None, physics: Physics
@@ -79,7 +85,9 @@ class Flow:
         nodes = velocity.reshape(-1, self.spaces.components)
         areas = -self.gradient(constant).reshape(nodes.shape)
         if (masters := self.conditions.symmetries.masters) is not None:
-            merged = np.zeros_like(self.conditions.values)  # What leaves at one end comes back.
+            merged = np.zeros(
+                (len(masters), self.spaces.components)
+            )  # What leaves at one end comes back.
             np.add.at(merged, masters, self.spaces.field(areas))
             own = masters[self.spaces.owned_nodes]
             areas = merged[own] / np.bincount(masters)[own, None]
@@ -127,6 +135,13 @@ class Flow:
     def jacobian(self, velocity: Array, viscosity: float) -> Operator:
         """A new F: the derivative of `momentum`."""
         return self.operators.jacobian(velocity, viscosity)
+
+    def heat_fluxes(self, velocity: Array, viscosity: float) -> dict[str, float] | None:
+        """What each wall conducts into this steady flow, if it has a temperature."""
+        if not (thermal := self.conditions.thermal):
+            return None
+        both = self.spaces.fields(np.array([velocity, self.momentum(velocity, viscosity)]))
+        return thermal.heat_fluxes(self.spaces.mesh, *both[:, :, -1] / np.sqrt(thermal.weight))
 
     @cached_property
     def _vorticity_weights(self) -> Array:

@@ -19,7 +19,7 @@ from stabcol.flow.compiler import assemble_matrix, assemble_vector, compile_form
 from stabcol.flow.spaces import Spaces, assign
 from stabcol.parallel.linalg import Operator
 from stabcol.physics.forms import Forms
-from stabcol.physics.statement import ADDED, VISCOSITY, Physics, Region, Term
+from stabcol.physics.statement import ADDED, VISCOSITY, Coefficients, Physics, Term
 from stabcol.physics.terms import TERMS
 
 type Weights = tuple[float, float]  # of the linear and of the nonlinear terms
@@ -35,27 +35,38 @@ class _Inputs:
         self.terms = tuple(one for one in (*TERMS, *ADDED) if physics.has(one))
         self.wind = fem.Function(spaces.velocity)
         self.k, *self.weights = (fem.Constant(spaces.domain, 1.0) for _ in range(3))
-        self.coefficients = {
-            need: fem.Function(spaces.component)
-            if np.ndim(value)
-            else fem.Constant(spaces.domain, 1.0)
-            for need, value in {VISCOSITY: 1.0, **physics.coefficients}.items()
-        }
-        self.measures: dict[Region, ufl.Measure] = {"fluid": ufl.dx}
-        if physics.slip_walls is not None:
-            walls = [(1, spaces.local_facets(physics.slip_walls).ravel())]
-            self.measures["slip walls"] = ufl.Measure("ds", subdomain_id=1, subdomain_data=walls)
+        self.coefficients = self._holders({VISCOSITY: 1.0, **physics.coefficients})
+        facets = [
+            (n, spaces.local_facets(one.facets).ravel()) for n, one in enumerate(physics.walls)
+        ]
+        measure = ufl.Measure("ds", subdomain_data=facets)
+        self.walls = [
+            (one.kind, measure(n), self._holders(one.coefficients))
+            for n, one in enumerate(physics.walls)
+        ]
         self.compiled: dict[object, fem.Form] = {}
         self.pairs: dict[int, tuple[fem.Function, fem.Function]] = {}
 
+    def _holders(self, coefficients: Coefficients) -> dict[str, fem.Function | fem.Constant]:
+        spaces = self._spaces
+        return {
+            need: fem.Function(spaces.nodal(value.shape[1:]))
+            if isinstance(value, np.ndarray) and len(value) == len(spaces.mesh.points)
+            else fem.Constant(spaces.domain, np.asarray(value, dtype=float))
+            for need, value in coefficients.items()
+        }
+
     def load(self, physics: Physics) -> None:
+        """Give the coefficients these values."""
         if physics is self._loaded:
             return
-        for need, value in physics.coefficients.items():
-            if isinstance(value, np.ndarray):
-                self.coefficients[need].x.array[:] = value[self._spaces.nodes]
-            else:
-                self.coefficients[need].value = value
+        holders = [self.coefficients, *(own for _, _, own in self.walls)]
+        for own, given in zip(holders, (physics, *physics.walls), strict=True):
+            for need, value in given.coefficients.items():
+                if isinstance(own[need], fem.Function):
+                    own[need].x.array[:] = np.asarray(value)[self._spaces.nodes].ravel()
+                else:
+                    own[need].value = value
         self._loaded = physics
 
 
@@ -232,7 +243,7 @@ class Operators:
         if (key := (name, size)) not in inputs.compiled:
             forms = Forms(
                 self.spaces.coordinates, size, inputs.terms, inputs.wind, inputs.coefficients,
-                inputs.measures, (inputs.weights[0], inputs.weights[1]),
+                inputs.walls, (inputs.weights[0], inputs.weights[1]),
             )  # fmt: skip
             inputs.compiled[key] = compile_form(build(forms))
         return inputs.compiled[key]

@@ -6,6 +6,7 @@ import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.flow.model import Flow
+from stabcol.mesh.data import Mesh
 
 
 @dataclass(frozen=True)
@@ -26,18 +27,27 @@ def flow_scales(flow: Flow, velocity: Array, viscosity: float) -> Scales:
     centre = mesh.reference.nodes.mean(axis=0, keepdims=True)
     nodal = flow.spaces.field(velocity)[mesh.cells]
     local = np.einsum("cnu,Xn->cuX", nodal, mesh.reference.gradients(centre)[:, 0])
-    shears = np.linalg.norm(local @ np.linalg.inv(mesh.jacobians(centre)[:, 0]), axis=(1, 2))
-    order = np.argsort(shears)
-    dissipation = np.cumsum((shears**2 * mesh.cell_volumes)[order])
-    shear = float(shears[order[np.searchsorted(dissipation, dissipation[-1] / 2)]])
+    gradients = local @ np.linalg.inv(mesh.jacobians(centre)[:, 0])
+    size = flow.spaces.velocity_components
+    # As the unknowns are scaled, a temperature's gradient is about the buoyancy frequency.
+    shear, stratification = (_median(part, mesh) for part in np.split(gradients, [size], axis=1))
 
     viscous_speed = viscosity / mesh.width
     speed = flow.conditions.speed
-    # A pressure may drive far more than a wall does.
-    if not speed or flow.conditions.load.any() or any(i.value for i in flow.conditions.integrals):
-        speed = flow.top_speed(velocity)
+    # A pressure or buoyancy may drive far more than a wall does.
+    pushed = flow.conditions.load.any() or any(one.value for one in flow.conditions.integrals)
+    if not speed or pushed or flow.conditions.thermal:
+        speed = float(np.linalg.norm(nodal[:, :, :size], axis=2).max())
     diffusion = 4 * np.pi**2 * viscous_speed / mesh.width
-    rate = max(shear / 2, diffusion)
+    rate = max(shear / 2, stratification / 2, diffusion)
     if not flow.is_driven or speed < 1e-8 * viscous_speed:
         return Scales(mesh.width, viscous_speed, shear, rate)
     return Scales(mesh.width, speed, shear, rate)
+
+
+def _median(gradients: Array, mesh: Mesh) -> float:
+    """Of the cells' |gradient|, weighted by its square and their volumes."""
+    sizes = np.sqrt((gradients**2).sum(axis=(1, 2)))
+    order = np.argsort(sizes)
+    dissipation = np.cumsum((sizes**2 * mesh.cell_volumes)[order])
+    return float(sizes[order[np.searchsorted(dissipation, dissipation[-1] / 2)]])

@@ -4,6 +4,8 @@ A *field* is an array over all nodes of the `Mesh`. A *vector* is this rank's sh
 """
 
 import copy
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -34,7 +36,12 @@ class Spaces:
         self.comm, self.mesh, self.dimension = comm, mesh, mesh.dimension
         self.velocity_components, self.domain = mesh.components, _distribute(comm, mesh)
         self.components = mesh.components + len(fields) - 1
-        self.coordinates = Coordinates(self.domain.ufl_domain(), mesh.axisymmetric, fields)
+        self.scalars = fields[1:]
+        # As constants, the weights can change without a new compilation.
+        scalars = [replace(f, weight=fem.Constant(self.domain, f.weight)) for f in self.scalars]
+        self.coordinates = Coordinates(
+            self.domain.ufl_domain(), mesh.axisymmetric, (fields[0], *scalars)
+        )
         quadratic = _lagrange(mesh, 2)
         self.component = fem.functionspace(self.domain, quadratic)
         self.velocity = fem.functionspace(self.domain, _lagrange(mesh, 2, self.components))
@@ -61,6 +68,14 @@ class Spaces:
             element = _lagrange(self.mesh, 2, spaces.components)
             spaces.velocity = fem.functionspace(self.domain, element)
         return spaces
+
+    def nodal(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
+        """For scalars, or vectors of this shape, at the velocity's nodes."""
+        return (
+            fem.functionspace(self.domain, _lagrange(self.mesh, 2, *shape))
+            if shape
+            else self.component
+        )
 
     def has_third_velocity(self, steady: Array) -> bool:
         """Whether a steady flow on a 2D mesh moves out of its plane, by more than rounding."""
@@ -105,6 +120,25 @@ class Spaces:
         self.comm.Allreduce(MPI.IN_PLACE, whole)
         return whole
 
+    def widened(self, field: Array) -> Array:
+        """A field of velocities, with zeros for the scalars."""
+        return np.pad(field, ((0, 0), (0, self.components - field.shape[1])))
+
+    def apart(self, fields: Mapping[str, Array], *, dual: bool = False) -> dict[str, Array]:
+        """For output: each field of unknowns as a velocity, and its scalars in the user's units.
+
+        The scalars of "velocity" have their own names, and those of another field `name` are
+        `name_temperature` and so on. A `dual` field is one that multiplies forces.
+        """
+        found, count = dict(fields), len(self.scalars)
+        for name, field in fields.items():
+            if count and field.ndim == 2 and field.shape[1] > 2:
+                found[name] = field[:, :-count]
+                for one, column in zip(self.scalars, field[:, -count:].T, strict=True):
+                    scaled = column * one.weight ** (0.5 if dual else -0.5)
+                    found[f"{name}_{one.name}".replace("velocity_", "")] = scaled
+        return found
+
     def vectors(self, fields: Array) -> Array:
         return np.array([self.vector(field) for field in fields])
 
@@ -135,7 +169,7 @@ def count_unknowns(mesh: Mesh) -> int:
     """Velocities and pressures, those on Dirichlet boundaries included."""
     per_cell = mesh.dimension + 1
     pressures = len(mesh.vertices) if mesh.reference.is_simplex else per_cell * len(mesh.cells)
-    return mesh.components * len(mesh.points) + pressures
+    return (mesh.components + mesh.scalars) * len(mesh.points) + pressures
 
 
 def _lagrange(mesh: Mesh, degree: int, size: int | None = None) -> basix.ufl._ElementBase:

@@ -37,9 +37,9 @@ def evaluate(
 def vectors(key: str, formulas: Sequence[str], values: Values, mesh: Mesh, points: Array) -> Array:
     """One expression per direction. On a slab's plane, per direction of the slab too.
 
-    Round an axis a third one is the swirl, which is 0 if it is left out.
+    A 2D mesh's third one is the swirl, or points out of the plane. It is 0 if it is left out.
     """
-    if mesh.axisymmetric:
+    if mesh.components > mesh.dimension:
         whole = [*formulas, "0"] if len(formulas) == 2 else formulas
         return evaluate(key, whole, values, mesh, points, 3)
     count = 3 if isinstance(mesh, MidPlane) and len(formulas) == 3 else mesh.dimension

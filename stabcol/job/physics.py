@@ -1,21 +1,86 @@
-"""What a config gives the equations' terms on one mesh: coefficients, and curved slip walls."""
+"""A config's equations on one mesh: conditions at the nodes, force and coefficients. Serial."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stabcol.config.schema import Config
 from stabcol.core.arrays import Array
-from stabcol.flow.boundaries import NodeConditions, Parts, in_force
+from stabcol.flow.boundaries import Conserved, NodeConditions, Parts, in_force, node_conditions
+from stabcol.flow.symmetries import Symmetries
+from stabcol.job import heat
+from stabcol.job.conditions import vectors
 from stabcol.mesh.data import Mesh
-from stabcol.physics.statement import PARAMETER, Physics, added_parameters
+from stabcol.physics.statement import (
+    ADDED,
+    PARAMETER,
+    TEMPERATURE,
+    VELOCITY,
+    Physics,
+    Wall,
+    added_parameters,
+)
 
 _FLAT = 1e-9  # radians
 
 
-def physics_on(mesh: Mesh, config: Config, parts: Parts, conditions: NodeConditions) -> Physics:
-    """Serial."""
+@dataclass(frozen=True)
+class Equations:
+    """All that a `Flow` is made from, besides the mesh."""
+
+    conditions: NodeConditions
+    force: Array | None
+    physics: Physics
+
+
+def equations_on(
+    mesh: Mesh, config: Config, parts: Parts, symmetries: Symmetries
+) -> tuple[Equations, Equations]:
+    """Those of the velocity alone, as the config gives them, and those that are solved."""
+    buoyancy, omega = heat.buoyancy_on(mesh, config), heat.rotation_on(mesh, config)
+    heat.refuse_broken_symmetries(mesh, symmetries, buoyancy, omega)
+    most = _conserved(mesh, config, symmetries, buoyancy)
+    conditions, force = node_conditions(mesh, parts, symmetries, most), None
+    if config.body_force:
+        force = vectors("body_force", config.body_force, config.values, mesh, mesh.points)
+
     needed = added_parameters()
-    values = {PARAMETER + name: value for name, value in config.values.items() if name in needed}
-    return Physics(values, slip_walls=_curved_slip_walls(mesh, parts, conditions))
+    given: dict[str, float | Array] = {
+        PARAMETER + name: value for name, value in config.values.items() if name in needed
+    }
+    given |= {"rotation": omega} if config.rotation else {}
+    curved = _curved_slip_walls(mesh, parts, conditions)
+    walls = [] if curved is None else [Wall("slip", curved)]
+    plain = Equations(conditions, force, Physics(given, walls=tuple(walls)))
+    if not config.heat:
+        return plain, plain
+
+    conditions = heat.with_heat(mesh, config, parts, conditions, buoyancy)
+    assert conditions.thermal
+    kappa = heat.diffusivity(config.heat, config.values)
+    given = (
+        given | {"diffusivity": kappa} | ({"buoyancy": buoyancy} if config.heat.buoyancy else {})
+    )
+    for wall in conditions.thermal.walls:
+        if wall.transfer is not None:
+            walls.append(Wall("transfer", wall.part.facets, {"transfer": wall.transfer}))
+    if (balanced := heat.hydrostatic_force(mesh, conditions, buoyancy, kappa)) is not None:
+        force = (0 if force is None else force) - balanced[:, : mesh.components]
+    fields = VELOCITY, replace(TEMPERATURE, weight=conditions.thermal.weight)
+    return plain, Equations(conditions, force, Physics(given, fields, tuple(walls)))
+
+
+def _conserved(mesh: Mesh, config: Config, symmetries: Symmetries, buoyancy: Array) -> Conserved:
+    """Buoyancy and the Coriolis force exert torques, though none about an axis of symmetry."""
+    free = [np.pad(shift, (0, 3 - mesh.dimension)) for shift in symmetries.periods]
+    free += [np.eye(3)[2]] * (mesh.components > mesh.dimension)
+    size = np.abs(buoyancy).max()
+    pushes = any(np.abs(buoyancy @ one).max() > 1e-6 * size * np.linalg.norm(one) for one in free)
+    if pushes or ADDED:  # Nothing is known of an added term.
+        return "nothing"
+    is_plane = mesh.components == 2  # There the Coriolis force is a gradient.
+    twists = size or (config.rotation and not is_plane)
+    return "momentum" if twists and not mesh.axisymmetric else "angular momentum"
 
 
 def _curved_slip_walls(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> Array | None:

@@ -11,10 +11,10 @@ import numpy as np
 from stabcol.config.mesh import MeshConfig
 from stabcol.config.schema import Config
 from stabcol.core.arrays import Array
-from stabcol.flow.boundaries import NodeConditions, Parts, node_conditions
+from stabcol.flow.boundaries import NodeConditions, Parts
 from stabcol.flow.drive import is_driven
 from stabcol.flow.model import Flow
-from stabcol.job import thin
+from stabcol.job import heat, thin
 from stabcol.job.assignment import (
     assignments,
     choices,
@@ -24,11 +24,11 @@ from stabcol.job.assignment import (
     with_inner_walls,
     with_named_parts,
 )
-from stabcol.job.conditions import condition, evaluate, vectors
+from stabcol.job.conditions import condition, evaluate
 from stabcol.job.findings import Chosen, Findings, overlap_findings, seam_findings
 from stabcol.job.flow_rates import flow_rate_findings, momentum_findings
 from stabcol.job.fluxes import direction_findings, refuse_net_inflow, rest_findings
-from stabcol.job.physics import physics_on
+from stabcol.job.physics import equations_on
 from stabcol.job.profile import load_table, table_findings
 from stabcol.job.symmetries import (
     find_symmetries,
@@ -68,6 +68,13 @@ class Problem:
         """Its matrices on these ranks. Collective; the caller destroys it."""
         return Flow(comm, self.mesh, self.conditions, self.force, self.physics)
 
+    def pinned(self, config: Config) -> Config:
+        """The config with this problem's scaling of the unknowns, so that fields carry over."""
+        if not (config.heat and self.conditions.thermal):
+            return config
+        weighted = config.heat.model_copy(update={"weight": self.conditions.thermal.weight})
+        return config.model_copy(update={"heat": weighted})
+
     @property
     def digest(self) -> str:
         """Changes with the mesh's cells and groups, and with any table's numbers."""
@@ -83,10 +90,11 @@ class Problem:
     def eigenvalues_may_repeat(self) -> bool:
         """False for open 2D flows whose domain has no rotational symmetry of order above two.
 
-        Such a symmetry makes the domain's two moments of inertia equal. Periodic ends are one too.
+        Such a symmetry makes the domain's two moments of inertia equal. Periodic ends are one too,
+        and a passive temperature may decay just as a velocity does.
         """
         mesh = self.mesh
-        if self.conditions.symmetries.periods:
+        if self.conditions.symmetries.periods or self.conditions.thermal:
             return True
         moments = np.linalg.eigvalsh(np.cov(mesh.vertices.T, aweights=mesh.vertex_volumes))
         return mesh.dimension == 3 or self.conditions.enclosed or moments[0] > 0.99 * moments[1]
@@ -146,25 +154,28 @@ def posed_on(
             found += table_findings(mesh, part, given, table)
             digests[part.name, str(part.number)] = table.digest
         parts.append((part, condition(mesh, part, given, table, config.values)))
-    conditions = node_conditions(mesh, parts, find_symmetries(mesh, parts, chosen))
-    force = None
-    if config.body_force:
-        force = vectors("body_force", config.body_force, config.values, mesh, mesh.points)
+    plain, solved = equations_on(mesh, config, parts, find_symmetries(mesh, parts, chosen))
+    conditions, force = plain.conditions, plain.force
+    buoyancy, omega = heat.buoyancy_on(mesh, config), heat.rotation_on(mesh, config)
 
     shared = overlap_findings(mesh, chosen, parts)
     refuse_net_inflow(mesh, parts, conditions, shared)
     found += Findings(warnings=mesh.warnings, notes=mesh.notes) + inside + shared
-    found += direction_findings(mesh, parts, conditions) + mirror_findings(mesh, parts, conditions)
+    found += direction_findings(mesh, parts, conditions)
+    found += mirror_findings(
+        mesh, parts, conditions, lambda n: not heat.breaker(n, buoyancy, omega)
+    )
+    found += heat.heat_findings(mesh, config, solved.conditions)
     found += symmetry_findings(mesh, conditions, force) + name_findings(mesh, chosen)
     found += flow_rate_findings(mesh, parts, conditions) + momentum_findings(
         mesh, conditions, force
     )
-    if not (driven := is_driven(mesh, conditions, force)):
+    if not (driven := bool(buoyancy.any()) or is_driven(mesh, conditions, force)):
         balanced = bool(conditions.load.any() or (force is not None and force.any()))
         found += rest_findings(mesh, chosen, parts, balanced)
     tables = b"".join(digests[key] for key in sorted(digests))
     return Problem(
-        mesh, conditions, force, physics_on(mesh, config, parts, conditions),
+        mesh, solved.conditions, solved.force, solved.physics,
         tuple(parts), chosen, driven,
         found.warnings, found.scope, found.notes, tables,
     )  # fmt: skip

@@ -37,7 +37,15 @@ from stabcol.store import folder
 from stabcol.store.files import write_json
 
 _PACKAGES = ("dolfinx", "petsc4py", "slepc4py", "mpi4py", "numpy", "scipy", "h5py")
-_FLOW_KEYS = ("coordinates", "parameters", "viscosity", "boundaries", "body_force")
+_FLOW_KEYS = (
+    "coordinates",
+    "parameters",
+    "viscosity",
+    "boundaries",
+    "body_force",
+    "heat",
+    "rotation",
+)
 
 
 @dataclass
@@ -67,7 +75,7 @@ class Job:
         first = self.problem
 
         def pose() -> Problem:
-            posed = posed_on(mesh, self.config, first.chosen, Findings(), Findings())
+            posed = posed_on(mesh, first.pinned(self.config), first.chosen, Findings(), Findings())
             return replace(posed, warnings=first.warnings, scope=first.scope, notes=first.notes)
 
         with self.progress.stage("mesh"):

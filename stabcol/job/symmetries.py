@@ -4,6 +4,7 @@ Each of them leaves some disturbances out of the search, as does a flat slip bou
 mirror. The findings here say which, for the verdict.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
@@ -18,7 +19,7 @@ from stabcol.flow.boundaries import Given, NodeConditions, Parts, in_force, is_p
 from stabcol.flow.symmetries import Mirror, Symmetries
 from stabcol.job.assignment import config_name, find_group
 from stabcol.job.findings import Chosen, Findings, among, key_of, listed
-from stabcol.job.thin import axis_names
+from stabcol.job.thin import MidPlane, axis_names
 from stabcol.mesh.data import Boundary, Mesh
 from stabcol.mesh.periodic import masters_of, match_ends, paired_ends
 from stabcol.mesh.survey import describe, place
@@ -32,8 +33,13 @@ _ANGLE = 1e-3
 _CROSSING = 1e-6  # of the largest velocity or force
 
 
-def mirror_findings(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> Findings:
-    """Names flat slip boundaries that may be mirrors, as only symmetric disturbances fit them."""
+def mirror_findings(
+    mesh: Mesh, parts: Parts, conditions: NodeConditions, is_possible: Callable[[Array], bool]
+) -> Findings:
+    """Names flat slip boundaries that may be mirrors, as only symmetric disturbances fit them.
+
+    `is_possible` tells whether the forces allow a mirror with a given normal.
+    """
     slip = [np.empty((0, 2), dtype=np.int64)]
     for part, condition in in_force(parts):
         if condition == "slip":
@@ -47,7 +53,8 @@ def mirror_findings(mesh: Mesh, parts: Parts, conditions: NodeConditions) -> Fin
     facets = np.concatenate(slip)
     if mesh.axisymmetric and len(facets):  # A line along the axis stands for a cylinder.
         facets = facets[np.abs(mesh.facet_normals(facets)[:, -1, 0]) > _PARALLEL]
-    if not len(facets) or not (planes := bounding_planes(mesh, facets)):
+    planes = bounding_planes(mesh, facets) if len(facets) else []
+    if not (planes := [plane for plane in planes if is_possible(plane[0])]):
         return Findings()
     names = listed(sorted(plane_equation(mesh, *plane) for plane in planes))
     lying = Boundary("", None, facets[on_planes(mesh, facets, planes)])
@@ -137,7 +144,8 @@ def _periodic_ends(mesh: Mesh, parts: Parts, chosen: Chosen) -> Symmetries:
 
 
 def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
-    """The mesh, marked as axisymmetric if the config says so and the mesh allows it."""
+    """The mesh, marked with the config's coordinates and with the unknowns at each node."""
+    mesh = replace(mesh, scalars=int(config.heat is not None))
     if config.coordinates == "cartesian":
         if mesh.revolved:
             raise InputError(
@@ -149,7 +157,8 @@ def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
                 "spectrum.wavenumbers: a 3D mesh has no direction left for a wave. Remove the "
                 "key, or give the 2D mesh of the cross-section."
             )
-        return mesh
+        is_plane = mesh.dimension == 2 and not isinstance(mesh, MidPlane)
+        return replace(mesh, has_third=is_plane and _has_third(config))
     if mesh.dimension == 3:
         raise InputError(
             "coordinates: axisymmetric needs a 2D mesh, with x along the axis and y the radius. "
@@ -162,6 +171,14 @@ def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
             "[y, x]; if the mesh lies below the axis, [x, -y]."
         )
     return replace(mesh, axisymmetric=True)
+
+
+def _has_third(config: Config) -> bool:
+    """Whether anything may move the fluid along z. It does not depend on parameters' values."""
+    given = [one.velocity for one in config.boundaries.values()]
+    given += [config.body_force, config.heat and config.heat.buoyancy]
+    turns = any(text.strip("0.") for text in (config.rotation or [])[:2])
+    return turns or any(len(vector or ()) == 3 for vector in given)
 
 
 def find_symmetries(mesh: Mesh, parts: Parts, chosen: Chosen) -> Symmetries:

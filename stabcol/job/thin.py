@@ -107,7 +107,7 @@ def _depends_on(config: Config, axis: int) -> bool:
     texts = [
         text for to in config.boundaries.values() for text in [*(to.velocity or []), to.pressure]
     ]
-    texts += config.body_force or []
+    texts += [*(config.body_force or []), *(config.heat.formulas if config.heat else [])]
     return any(re.search(rf"\b{'xyz'[axis]}\b", text.lower()) for text in texts if text)
 
 

@@ -54,7 +54,9 @@ class Variation:
             return self._last
         central = self.central.flow
         try:
-            problem = on_root(central.comm, lambda: self._problem(config))
+            problem = on_root(
+                central.comm, lambda: self._problem(self.central.problem.pinned(config))
+            )
             if self._fits(problem):
                 flow = central.driven_by(problem.conditions, problem.force, problem.physics)
             else:

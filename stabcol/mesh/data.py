@@ -53,6 +53,8 @@ class Mesh:
     offsets: Array | None = None  # `wall_offsets`, kept because refining hides a wall's curve
     unmoved: Array | None = None  # (cell, vertex, x) before morphing, so that it splits alike
     axisymmetric: bool = False  # x is the axis and y the radius
+    has_third: bool = False  # a plane flow's velocity also points out of the plane
+    scalars: int = 0  # fields beside the velocity, such as a temperature
     revolved: bool = False  # the file says that it needs `coordinates: axisymmetric`
 
     @property
@@ -66,7 +68,7 @@ class Mesh:
     @property
     def components(self) -> int:
         """Of the steady velocity. An axisymmetric flow has the swirl as its third."""
-        return 3 if self.axisymmetric else self.dimension
+        return 3 if self.axisymmetric or self.has_third else self.dimension
 
     @property
     def cell_vertices(self) -> Array:

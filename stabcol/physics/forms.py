@@ -18,7 +18,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from stabcol.physics.coordinates import Coordinates, Fields
-from stabcol.physics.statement import NORMAL, WIND, Region, Term
+from stabcol.physics.statement import NORMAL, WIND, Term, WallKind
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Forms:
     terms: tuple[Term, ...]
     wind: ufl.Coefficient
     coefficients: Mapping[str, Expr]  # by need
-    measures: Mapping[Region, ufl.Measure]
+    walls: Sequence[tuple[WallKind, ufl.Measure, Mapping[str, Expr]]]  # with their coefficients
     weights: tuple[Expr, Expr]  # of the linear and of the nonlinear terms, in F
 
     def residual(self, terms: Sequence[Term], test: Expr) -> ufl.Form:
@@ -68,8 +68,12 @@ class Forms:
 
     def _integral(self, one: Term, wind: Fields, q: Fields, test: Fields, weight: Expr = 1) -> Expr:
         offered = {**self.coefficients, WIND: wind, NORMAL: self.coordinates.normal(self.size)}
-        integrand = one.integrand(q, test, *(offered[need] for need in one.needs))
-        return self.coordinates.integral(weight * integrand, self.measures[one.over])
+        parts = []
+        for kind, measure, own in [(None, ufl.dx, {}), *self.walls]:
+            if kind == one.wall:
+                integrand = one.integrand(q, test, *({**offered, **own}[n] for n in one.needs))
+                parts.append(self.coordinates.integral(weight * integrand, measure))
+        return sum(parts)
 
     def _linearised(self, change: Fields, test: Fields) -> ufl.Form:
         base, (linear, nonlinear) = self._steady(self.wind), self.weights

@@ -17,23 +17,24 @@ from stabcol.core.arrays import Array
 WIND, VISCOSITY, NORMAL = "wind", "viscosity", "normal"  # the needs that every flow meets
 PARAMETER = "parameters."  # begins the need for one of the config's parameters
 
-type Region = Literal["fluid", "slip walls"]
+type WallKind = Literal["slip", "transfer"]
+# A number, a vector of three, or one of these for each of the mesh's nodes.
+type Coefficients = Mapping[str, float | Array]
 
 
 @dataclass(frozen=True)
 class Field:
-    """An unknown on the quadratic nodes. A vector changes sign in a mirror's normal direction.
+    """An unknown on the quadratic nodes: the velocity, or a scalar, which a mirror leaves as it is.
 
     The disturbance's energy is ½ Σ weight ∫ |field|². The unknowns that are solved for are
     √weight times the fields, which gives them all the units of a velocity and the same mass.
     """
 
     name: str
-    is_vector: bool = False
     weight: float = 1.0
 
 
-VELOCITY = Field("velocity", is_vector=True)
+VELOCITY, TEMPERATURE = Field("velocity"), Field("temperature")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Term:
 
     integrand: Callable[..., Any]
     needs: tuple[str, ...] = ()  # the term counts only in flows that have all of these
-    over: Region = "fluid"
+    wall: WallKind | None = None  # it is an integral over each such wall, not over the fluid
     # Two promises that only save work. On a Cartesian mesh it acts on each component of the
     # velocity alone and alike; its matrix is symmetric and positive semi-definite.
     componentwise: bool = False
@@ -84,15 +85,24 @@ def added_parameters() -> list[str]:
 
 
 @dataclass(frozen=True)
+class Wall:
+    """Facets, as rows of (cell, facet of that cell), and the coefficients that hold there."""
+
+    kind: WallKind
+    facets: Array
+    coefficients: Coefficients = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Physics:
     """What one flow gives its terms. It is plain data, the same on every rank."""
 
-    # By need: a number, or values at the mesh's nodes with the shape (node,).
-    coefficients: Mapping[str, float | Array] = field(default_factory=dict)
+    coefficients: Coefficients = field(default_factory=dict)  # by need
     fields: tuple[Field, ...] = (VELOCITY,)  # the velocity, and then any scalars
-    slip_walls: Array | None = None  # those that are curved, as rows of (cell, facet of that cell)
+    walls: tuple[Wall, ...] = ()
 
     def has(self, one: Term) -> bool:
         """Whether the flow meets all of this term's needs."""
-        met = all(need in (WIND, VISCOSITY, NORMAL, *self.coefficients) for need in one.needs)
-        return met and (one.over == "fluid" or self.slip_walls is not None)
+        places = [wall.coefficients for wall in self.walls if wall.kind == one.wall]
+        wanted = set(one.needs) - {WIND, VISCOSITY, NORMAL, *self.coefficients}
+        return any(wanted <= set(own) for own in places) if one.wall else not wanted

@@ -1,13 +1,13 @@
-"""The terms of the incompressible Navier–Stokes equations, in weak form (docs/method.md).
+"""The terms of the Navier–Stokes and Boussinesq equations, in weak form (docs/method.md).
 
 This is the only place that states them. A gradient has a row for each component, so `grad · w` is
 the derivative along w. The pressure is no term: it is the multiplier of the constraint ∇·u = 0.
 """
 
-from ufl import dot, inner, tr
+from ufl import cross, dot, inner, tr
 from ufl.core.expr import Expr
 
-from stabcol.physics.coordinates import Fields
+from stabcol.physics.coordinates import Fields, padded
 from stabcol.physics.statement import NORMAL, VISCOSITY, WIND, term
 
 
@@ -23,7 +23,7 @@ def convection(q: Fields, test: Fields, wind: Fields) -> Expr:
     return inner(dot(q.grad_velocity, wind.velocity), test.velocity)
 
 
-@term(VISCOSITY, NORMAL, over="slip walls")
+@term(VISCOSITY, NORMAL, wall="slip")
 def wall_curvature(q: Fields, test: Fields, nu: Expr, n: Expr) -> Expr:
     """ν (∇uᵀ n − n ∇·u)·v, which frees a curved slip wall of the whole shear stress.
 
@@ -33,4 +33,37 @@ def wall_curvature(q: Fields, test: Fields, nu: Expr, n: Expr) -> Expr:
     return nu * inner(dot(n, q.grad_velocity) - tr(q.grad_velocity) * n, test.velocity)
 
 
-TERMS = (viscous_stress, convection, wall_curvature)
+@term("rotation")
+def coriolis_force(q: Fields, test: Fields, omega: Expr) -> Expr:
+    """2 (Ω × u)·v, in a frame that turns at Ω."""
+    return 2 * inner(cross(omega, padded(q.velocity, 3)), padded(test.velocity, 3))
+
+
+@term("diffusivity", dissipative=True)
+def conduction(q: Fields, test: Fields, kappa: Expr) -> Expr:
+    """κ ∇T·∇S. Its natural boundary condition is an insulated wall."""
+    return kappa * inner(q.grad_temperature, test.grad_temperature)
+
+
+@term(WIND, "diffusivity")
+def heat_advection(q: Fields, test: Fields, wind: Fields, _: Expr) -> Expr:
+    """(w·∇T) S."""
+    return dot(wind.velocity, q.grad_temperature) * test.temperature
+
+
+@term("buoyancy")
+def buoyancy(q: Fields, test: Fields, force: Expr) -> Expr:
+    """−T b·v, where b is the force on fluid of unit temperature."""
+    return -q.temperature * inner(force, padded(test.velocity, 3))
+
+
+@term("transfer", wall="transfer", dissipative=True)
+def heat_transfer(q: Fields, test: Fields, h: Expr) -> Expr:
+    """h T S. The ambient temperature's part is a load."""
+    return h * q.temperature * test.temperature
+
+
+TERMS = (
+    *(viscous_stress, convection, wall_curvature, coriolis_force),
+    *(conduction, heat_advection, buoyancy, heat_transfer),
+)

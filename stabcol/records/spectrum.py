@@ -20,6 +20,7 @@ class Steady:
     steady_residual: float
     scales: FlowScales
     pressure_gradient: tuple[float, ...] | None = None  # the mean, where a flow rate is fixed
+    heat_fluxes: dict[str, float] | None = None  # what each boundary conducts into the fluid
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,13 @@ def _verdict(summary: Summary, case: CaseResult) -> str:
 
 def _drive(case: CaseResult) -> list[str]:
     parts = ", ".join(f"{part:.6g}" for part in case.steady.pressure_gradient or ())
-    return [f"The flow rate takes the mean pressure gradient ({parts})."] if parts else []
+    heat = ", ".join(
+        f"{flux:.6g} by '{name}'" for name, flux in (case.steady.heat_fluxes or {}).items()
+    )
+    return [
+        *([f"The flow rate takes the mean pressure gradient ({parts})."] if parts else []),
+        *([f"The heat conducted into the fluid is {heat}."] if heat else []),
+    ]
 
 
 def _ending(course: Course) -> str:

@@ -66,13 +66,17 @@ def _flow(folder: Path, case: CaseResult) -> tuple[str, list[Panel]]:
     speed = _size("speed", fields["velocity"], streamlines=True)
     panels = [speed, Panel("pressure", fields["pressure"])]
     if fields["velocity"][:, 2].any() and not fields["points"][:, 2].any():
-        panels.append(Panel("swirl", fields["velocity"][:, 2]))
+        panels.append(Panel("third component", fields["velocity"][:, 2]))
+    if "temperature" in fields:
+        panels.append(Panel("temperature", fields["temperature"]))
     return "the steady flow.", panels
 
 
 def _mode(folder: Path, case: CaseResult) -> tuple[str, list[Panel]]:
     mode = read_fields(folder / "eigenmodes")
     panels = [_strongest("mode", "u", mode, "velocity")]
+    if "temperature_real" in mode:
+        panels.append(Panel("mode, Re T", mode["temperature_real"]))
     if not case.sensitivity:
         return "the rightmost eigenmode.", panels
     fields = read_fields(folder / "sensitivity")

@@ -84,7 +84,10 @@ class BranchFlows:
         fields = {"velocity": point.velocity, "pressure": point.pressure}
         scales = flow_scales(variant.flow, velocity, viscosity)
         gradient = mean_pressure_gradient(variant.flow.conditions.integrals, point.pressure)
-        return variant, BaseFlow(viscosity, velocity, fields, point.residual, scales, gradient)
+        heat = variant.flow.heat_fluxes(velocity, viscosity)
+        return variant, BaseFlow(
+            viscosity, velocity, fields, point.residual, scales, gradient, heat
+        )
 
     def _stored(
         self, parameter: float, solve: Callable[[], dict[str, Any]], task: str = "steady state"

@@ -9,14 +9,12 @@ from mpi4py import MPI
 from stabcol.config import Config
 from stabcol.core.arrays import Array
 from stabcol.families.family import Families
-from stabcol.flow.boundaries import node_conditions
 from stabcol.flow.krylov import FactorCache
 from stabcol.flow.model import Flow
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.steady import steady_state
 from stabcol.job.assignment import assignments
-from stabcol.job.conditions import vectors
-from stabcol.job.physics import physics_on
+from stabcol.job.physics import equations_on
 from stabcol.job.problem import Problem
 from stabcol.job.symmetries import find_symmetries
 from stabcol.mesh.data import Mesh
@@ -57,11 +55,9 @@ def neighbour(
 def _flow_on(comm: MPI.Comm, config: Config, problem: Problem, mesh: Mesh) -> Flow:
     pairs = zip(assignments(mesh, problem.chosen), problem.parts, strict=True)
     parts = [(part, condition) for (part, _), (_, condition) in pairs]
-    conditions = node_conditions(mesh, parts, find_symmetries(mesh, parts, problem.chosen))
-    force = None
-    if config.body_force:
-        force = vectors("body_force", config.body_force, config.values, mesh, mesh.points)
-    return Flow(comm, mesh, conditions, force, physics_on(mesh, config, parts, conditions))
+    symmetries = find_symmetries(mesh, parts, problem.chosen)
+    solved = equations_on(mesh, problem.pinned(config), parts, symmetries)[1]
+    return Flow(comm, mesh, solved.conditions, solved.force, solved.physics)
 
 
 def _settle(

@@ -122,7 +122,12 @@ def transient_growth(
     best = max(rows, key=lambda one: one["gain"])
     if case.writes:
         steps = (
-            (one["time"], {name: family.kind.physical(one[name]) for name in ("initial", "final")})
+            (
+                one["time"],
+                spaces.apart(
+                    {name: family.kind.physical(one[name]) for name in ("initial", "final")}
+                ),
+            )
             for one in rows
         )
         write_fields(case.folder / "optimal_growth", spaces.mesh, steps)
@@ -179,7 +184,7 @@ def frequency_response(
     if case.writes:
         names = ("forcing", "response")
         steps = (
-            {name: family.kind.physical(a[name]).astype(complex) for name in names}
+            spaces.apart({name: family.kind.physical(a[name]).astype(complex) for name in names})
             for a in map(load_arrays, paths)
         )
         write_fields(case.folder / "resolvent", spaces.mesh, zip(frequencies, steps, strict=True))

@@ -133,7 +133,11 @@ class BoundaryTest:
     def _budget(self, leader: Opened, first: Eigentriple, found: Sequence[Opening]) -> EnergyBudget:
         base, mode = self.base, leader.spectrum.modes[0]
         with leader.family.pencil(0 * base.velocity, base.viscosity, base.scales.rate) as at_rest:
-            dissipation = float(total(at_rest.comm, np.vdot(mode, at_rest.apply(mode)).real))
+            # Field by field, which leaves what buoyancy passes between them to the production.
+            spaces = leader.family.spaces
+            is_scalar = np.arange(len(mode)) % spaces.components >= spaces.velocity_components
+            parts = np.array([mode * is_scalar, mode * ~is_scalar])
+            dissipation = float(total(at_rest.comm, np.vdot(parts, at_rest.apply(parts)).real))
         dissipation = self.case.team.comm.bcast(dissipation)  # Groups must decide alike.
         boundaries = tuple(one.record(first.field, first.wavemaker) for one in found)
         carried = sum(one.energy_in + one.energy_out for one in boundaries)

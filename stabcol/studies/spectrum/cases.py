@@ -29,11 +29,14 @@ class BaseFlow:
     residual: float
     scales: Scales
     pressure_gradient: tuple[float, ...] | None = None  # the mean, where a flow rate is fixed
+    heat_fluxes: dict[str, float] | None = None
 
     @property
     def record(self) -> Steady:
         scales = FlowScales(**vars(self.scales))
-        return Steady(self.viscosity, self.residual, scales, self.pressure_gradient)
+        return Steady(
+            self.viscosity, self.residual, scales, self.pressure_gradient, self.heat_fluxes
+        )
 
     def pencil(self, family: Family) -> AbstractContextManager[Pencil]:
         return family.pencil(self.velocity, self.viscosity, self.scales.rate)
@@ -58,7 +61,15 @@ def base_flow(case: Case, flow: Flow, previous: BaseFlow | None = None) -> BaseF
         velocity = flow.spaces.vector(arrays["velocity"])
         scales = flow_scales(flow, velocity, case.viscosity)
     gradient = mean_pressure_gradient(flow.conditions.integrals, arrays["pressure"])
-    return BaseFlow(case.viscosity, velocity, arrays, residual, scales, gradient)
+    return BaseFlow(
+        case.viscosity,
+        velocity,
+        arrays,
+        residual,
+        scales,
+        gradient,
+        flow.heat_fluxes(velocity, case.viscosity),
+    )
 
 
 def run_cases(job: Job, study: Callable[[Case, BaseFlow], CaseResult]) -> None:

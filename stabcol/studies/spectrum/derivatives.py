@@ -159,10 +159,11 @@ class Differentiator:
         if "force" not in found:
             case.say(_SINGULAR)
             return result.warned(_SINGULAR) if names else result
+        spaces = self.variation.central.flow.spaces
+        fields = spaces.apart({"dlambda_dforce": found["force"]}, dual=True)
         if case.writes:
-            fields = {"dlambda_dforce": found["force"]}
             write_fields(case.folder / "force_sensitivity", mesh, [(0, fields)])
-        sizes = np.linalg.norm(found["force"].real, axis=1)
+        sizes = np.linalg.norm(fields["dlambda_dforce"].real, axis=1)
         peak = tuple(mesh.points[np.argmax(sizes >= (1 - 1e-6) * sizes.max())])
         viscous, *slopes = map(complex, found["slopes"])
         known = {name: s for name, s in zip(names, slopes, strict=True) if np.isfinite(s)}

@@ -24,15 +24,16 @@ def write_flow_and_modes(
     if not case.writes:
         return
     mesh, mirrors = flow.spaces.mesh, flow.conditions.symmetries.mirrors
-    write_fields(case.folder / "flow", mesh, [(0, base.fields)])
-    steps = (fields for _, fields in _modes(survey, count))
+    apart = flow.spaces.apart
+    write_fields(case.folder / "flow", mesh, [(0, apart(base.fields))])
+    steps = (apart(fields) for _, fields in _modes(survey, count))
     write_fields(case.folder / "eigenmodes", mesh, enumerate(steps, 1))
 
     def whole(kind: Kind, mode: dict[str, Array]) -> Whole:
         signs = [-1 if is_odd else 1 for is_odd in kind.odd]
         planes = [(one.normal, one.offset, sign) for one, sign in zip(mirrors, signs, strict=True)]
-        steady = {f"steady_{name}": field for name, field in base.fields.items()}
-        return whole_flow(mesh, planes, kind.wavenumber, mode, steady)
+        steady = {f"steady_{name}": field for name, field in apart(base.fields).items()}
+        return whole_flow(mesh, planes, kind.wavenumber, apart(mode), steady)
 
     if mirrors or mesh.axisymmetric or any(one.kind.wavenumber for one in survey.found):
         modes = _modes(survey, min(count, _WHOLE_MODES))

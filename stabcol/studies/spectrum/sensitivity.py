@@ -68,7 +68,7 @@ class ModeSensitivity:
     """Of one eigenvalue, on the whole mesh."""
 
     condition_number: float
-    adjoint: Array
+    adjoint: dict[str, Array]  # its velocity and any scalars, by name
     wavemaker: Array
     gradient: Array  # the derivative by φ's vertex values
 
@@ -83,8 +83,8 @@ def sensitivities(
         mode, adjoint = family.spaces.field(right), family.spaces.field(left).conj().astype(complex)
         wavemaker = np.linalg.norm(mode, axis=1) * np.linalg.norm(adjoint, axis=1)
         gradient = -perturbation.gradient(left, right, family)
-        adjoint = family.kind.physical(adjoint)
-        found.append(ModeSensitivity(family.norm(left), adjoint, wavemaker, gradient))
+        named = family.spaces.apart({"adjoint": family.kind.physical(adjoint)})
+        found.append(ModeSensitivity(family.norm(left), named, wavemaker, gradient))
     return found
 
 
@@ -93,7 +93,7 @@ def write_sensitivity(case: Case, mesh: Mesh, modes: Sequence[ModeSensitivity]) 
 
     def fields(mode: ModeSensitivity) -> dict[str, Array]:
         density = mesh.from_vertices((mode.gradient / mesh.vertex_volumes[:, None]).astype(complex))
-        return {"adjoint": mode.adjoint, "wavemaker": mode.wavemaker, "dlambda_dphi": density}
+        return {**mode.adjoint, "wavemaker": mode.wavemaker, "dlambda_dphi": density}
 
     if case.writes:
         write_fields(case.folder / "sensitivity", mesh, enumerate(map(fields, modes), 1))

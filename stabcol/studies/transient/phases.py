@@ -160,7 +160,7 @@ class Phase:
         fields = {"velocity": velocity, "pressure": flow.pressure_field(state.pressure)}
         fields["disturbance"] = velocity - self.base.fields["velocity"]
         if series:
-            series.add(state.step, state.time, fields)
+            series.add(state.step, state.time, flow.spaces.apart(fields))
 
     def _save(
         self, state: State, first: int, used: Preconditioner | None, reason: str = ""

@@ -64,7 +64,10 @@ class ExperimentStudy:
             potential = (sigma or 1) * run.potential
             delta = perturbation.velocity(potential)
             intensity = perturbation.mean_square(potential) ** 0.5 / base.scales.speed
-        fields = {"potential": mesh.from_vertices(potential), "delta": flow.spaces.field(delta)}
+        fields = {
+            "potential": mesh.from_vertices(potential),
+            "delta": flow.spaces.field(delta)[:, : mesh.components],
+        }
         if case.writes:
             write_fields(case.folder / f"potential-{run.name}", mesh, [(0, fields)])
         experiment = Experiment(case, flow, self.config.transient, base, mode)
