@@ -19,8 +19,18 @@ from stabcol.flow.saddle import SaddleSolver
 from stabcol.parallel.linalg import Operator, destroying, total
 
 _FRESH_STEPS = 4  # with the Jacobian's own factors GMRES only mends rounding
-_PRICE_IN_2D = 10
+_PRICE_IN_2D = 10  # solves
 _DRIFT_IN_2D = 0.05  # after a larger change in u/ν, new factors are cheaper than GMRES
+
+
+def factorisation_price(flow: Flow) -> float:
+    """What a factorisation costs, in solves with it. A clock would make runs unrepeatable.
+
+    There is one policy for old factors: renew them once the solves that they cost beyond what new
+    ones would exceed this. Newton's method, the chord method and the time stepper all follow it.
+    """
+    unknowns = sum(flow.constraints.divergence.getSize())
+    return _PRICE_IN_2D + (0 if flow.spaces.dimension == 2 else unknowns ** (2 / 3) / 20)
 
 
 class FactorCache:
@@ -88,9 +98,7 @@ class Linearised:
         self._response: Array | None = None  # to the border's force
         size = self.free + flow.constraints.pressure.shape[0]
         self._weights = np.ones(size)
-        # What a factorisation costs in GMRES steps. A clock would make runs unrepeatable.
-        unknowns = total(flow.comm, size)
-        self._price = _PRICE_IN_2D + (0 if self._is_flat else unknowns ** (2 / 3) / 20)
+        self._price = factorisation_price(flow)
 
         self._side = PETSc.Vec().createMPI((size, PETSc.DECIDE), comm=flow.comm)
         self._step = self._side.duplicate()

@@ -183,7 +183,9 @@ def _refuse_bare_inlets(
     """Given velocities that point in, and the boundary with the highest given pressure."""
     known = [wall.part for wall in walls if wall.temperature is not None]
     pressures = conditions.open_pressures
-    highest = conditions.open_nodes[pressures > pressures.mean()] if len(pressures) else []
+    highest = conditions.open_nodes[
+        (pressures > pressures.min(initial=np.inf)) & (pressures == pressures.max(initial=-np.inf))
+    ]
     for part, condition in in_force(parts):
         bare = part.facets[~among(part.facets, known)] if known else part.facets
         if not len(bare) or not (isinstance(condition, Given) or condition == "outflow"):

@@ -175,8 +175,8 @@ def in_coordinates(mesh: Mesh, config: Config) -> Mesh:
 
 def _has_third(config: Config) -> bool:
     """Whether anything may move the fluid along z. It does not depend on parameters' values."""
-    given = [one.velocity for one in config.boundaries.values()]
-    given += [config.body_force, config.heat and config.heat.buoyancy]
+    velocities = [one.velocity for one in config.boundaries.values()]
+    given = [*velocities, config.body_force, config.heat.buoyancy if config.heat else None]
     turns = any(text.strip("0.") for text in (config.rotation or [])[:2])
     return turns or any(len(vector or ()) == 3 for vector in given)
 

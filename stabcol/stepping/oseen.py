@@ -1,7 +1,7 @@
 """The linear solve of a time step: (2Q + Δt (L + C(w))) d + Bᵀp = f, with B d given.
 
-L holds the linear terms, and C(w) the others with the wind w held.
-The matrix changes little from solve to solve, so one factorisation preconditions many.
+L holds the linear terms, and C(w) the others with the wind w held. The matrix changes little from
+solve to solve, so one factorisation preconditions many.
 """
 
 from collections.abc import Callable
@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stabcol.core.arrays import Array
+from stabcol.flow.krylov import factorisation_price
 from stabcol.flow.model import Flow
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.parallel.linalg import combine, destroying, total
 
 type Accuracy = Callable[[Array], float]  # the L2 error allowed in a rate near this one
 
-_FACTORISATION_COST = {2: 14, 3: 60}  # in triangular solves, by dimension
 _MOST_ITERATIONS = 12
 _EXPECTED_CONTRACTION = 0.2  # of the first iteration, before one has been seen
 
@@ -73,8 +73,7 @@ class OseenSolver:
             cost = self.factors.solves - self._solves_before
             self._solves_before = self.factors.solves
             used.steps, used.solves = used.steps + 1, used.solves + cost
-            spent = used.solves + _FACTORISATION_COST[self.flow.spaces.dimension]
-            used.worn = cost * used.steps > spent
+            used.worn = cost * used.steps - used.solves > factorisation_price(self.flow)
 
     def solve(
         self,

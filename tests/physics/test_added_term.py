@@ -87,6 +87,6 @@ def test_a_transient_decays_at_the_eigenvalue(tmp_path):
         "stabilised": False,
     }
     result = study(transient, tmp_path, parameters={"alpha": 1}, transient=steps, **CAVITY)
-    (fitted,) = (run["growth_rate"] for run in result.summary["cases"][0]["runs"])
+    (fitted,) = (run["fit"]["rate"] for run in result.summary["cases"][0]["runs"])
     assert result.eigenvalues()[0].real < -2
     assert fitted == pytest.approx(result.eigenvalues()[0].real, rel=0.01)

@@ -169,9 +169,9 @@ def test_convection_grows_in_time_at_its_eigenvalue_and_has_its_derivative(tmp_p
     slope = (other.eigenvalues()[0] - one.eigenvalues()[0]).real
     assert one.summary["cases"][0]["derivatives"]["Ra"][0] == pytest.approx(slope, rel=1e-3)
     steps = {"start": "steady", "runs": [{"potential": "1e-5*(sin(pi*x)*sin(pi*y))^2"}]}
-    steps["phase2"] = {"steps": 400, "end_time": 0.8, "max_dt": 0.004, "stabilised": False}
+    steps["phase2"] = {"steps": 400, "end_time": 0.6, "max_dt": 0.008, "stabilised": False}
     result = study(transient, tmp_path / "run", parameters={"Ra": 4000}, transient=steps, **config)
-    fitted = result.summary["cases"][0]["runs"][0]["growth_rate"]
+    fitted = result.summary["cases"][0]["runs"][0]["fit"]["rate"]
     assert fitted == pytest.approx(one.eigenvalues()[0].real, rel=0.01)
 
 

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from stabcol.config import Config
 from stabcol.core.arrays import Array
 from stabcol.families.family import Families
-from stabcol.flow.krylov import FactorCache
+from stabcol.flow.krylov import FactorCache, factorisation_price
 from stabcol.flow.model import Flow
 from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.steady import steady_state
@@ -22,7 +22,6 @@ from stabcol.parallel.linalg import destroying
 
 _SETTLED = 1e-4  # the last step, over the first
 _ROUNDING = 1e-11  # a step, over the flow
-_CONTRACTION = 0.4  # steps that shrink more slowly are left to Newton's method
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,9 @@ def _settle(
         factors.renew(flow, jacobian, velocity / viscosity)
     assert factors.solver
     lengths: list[float] = []
-    while len(lengths) < 2 or lengths[-1] < _CONTRACTION * lengths[-2]:
+    # Steps that shrink more slowly cost more than Newton's method with new factors.
+    contraction = _SETTLED ** (1 / factorisation_price(flow))
+    while len(lengths) < 2 or lengths[-1] < contraction * lengths[-2]:
         step, pressure = factors.solver.solve_with_pressure(
             -flow.momentum(velocity, viscosity), -flow.continuity(velocity)
         )
