@@ -55,6 +55,11 @@ class Pairs:
         values, modes = values[chosen], modes[chosen]
         if pencil.is_real and solver.is_complex:
             values, modes = _made_real(pencil, values, modes)
+            # Just below the axis, a value may be all that this run has seen of its pair.
+            close = (values.imag < 0) & (values.imag > -_CLOSE * pencil.rate)
+            if not (np.abs(values[close, None].conj() - values) < -values[close, None].imag).any():
+                values = np.where(close, values.conj(), values)
+                modes = np.where(close[:, None], modes.conj(), modes)
         if pencil.is_real:
             values, modes = values[values.imag >= 0], modes[values.imag >= 0]
         if not len(values):

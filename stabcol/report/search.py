@@ -36,6 +36,8 @@ def searched(search: Search) -> list[str]:
         sentences.append("A rank marked ? is not proven: others may lie to its right.")
         if search.cleared:
             sentences.append(f"None of those has Re λ ≥ 0, {_up_to(search.goal, search)}.")
+    if top or search.cleared:
+        sentences.append("A run of the search misses a given mode with a chance below 1e-4.")
     return [" ".join(sentences)]
 
 

@@ -66,7 +66,8 @@ def _far_band(state: SearchState, boxes: Boxes) -> Band | None:
 def cover(state: SearchState, boxes: Boxes, only_real: bool) -> list[Band]:
     """Bands of about equal cost, and last a far one if need be, that should clear these boxes."""
     bands, far = _near_bands(state, boxes, only_real), _far_band(state, boxes)
-    if not far or max(band.ahead for band in bands) > state.goal.bounds.size / _FAR_REACH:
+    reaches = max(band.ahead for band in bands) > state.goal.bounds.size / _FAR_REACH
+    if not far or (reaches and bands[-1].expected < 2 * STEPS):
         return bands
     # What lies well right of the axis mostly falls to the far pole too.
     boxes = boxes[~boxes.beyond(far.low) & (boxes.starts.real < state.verdict_edge + far.low / 4)]
@@ -166,7 +167,8 @@ def _steps(boxes: Boxes, times: Array, ahead: Array, heights: Array) -> Array:
 def _real_band(boxes: Boxes, times: Array) -> Band:
     """The one real pole that needs the fewest steps for all these boxes."""
     top = boxes.ends.imag.max()
-    ahead = np.maximum(top * np.geomspace(0.05, 1, 16), (boxes.ends - boxes.starts).real.min())
+    least = (boxes.ends - boxes.starts).real.min()
+    ahead = np.geomspace(least, max(top, least), 48)
     steps = _REAL_BOUND * _steps(boxes, times, ahead, 0 * ahead).max(axis=1)
     pole = boxes.starts.real.min() + ahead[steps.argmin()]
     return Band(float(pole), ahead[steps.argmin()], -np.inf, float(top), float(steps.min()))
