@@ -127,13 +127,17 @@ def flat_findings(config: Config, plane: MidPlane) -> Findings:
 def unresolved_findings(slab: Slab, obstacle: str = "") -> Findings:
     """For a slab that is solved in 3D. `obstacle` is what kept one with slip faces from 2D."""
     sides = {key_of(part) for part in slab.plane.boundaries}
-    lines = [f"'{p.name}: {'slip' if key_of(p) in sides else 'empty'}'" for p in slab.faces]
-    fix = (
-        f"It is not solved as a 2D flow, because {obstacle}"
-        if obstacle
-        else f"For the 2D flow, write {listed(lines)}."
-    )
     across = "xyz"[slab.axis]
+    lines = [f"'{part.name}: empty'" for part in slab.faces]
+    fix = f"For the 2D flow, write {listed(lines)}."
+    if obstacle:
+        fix = f"It is not solved as a 2D flow, because {obstacle}"
+    elif any(key_of(part) in sides for part in slab.faces):  # Its sides must keep their condition.
+        front, back = (f"{across} {sign} {slab.level:.9g}" for sign in "><")
+        fix = (
+            f"For the 2D flow, set mesh.groups: {{front: {front}, back: {back}}}, and write "
+            "'front: empty' and 'back: empty'."
+        )
     warning = (
         f"The mesh is one cell thick in {across}, which cannot resolve a 3D flow, so the verdict "
         f"may be wrong. {fix} For the 3D flow, use several cells along {across}."

@@ -80,6 +80,9 @@ def _thin_axis(mesh: Mesh) -> int | None:
     if mesh.dimension == 2:
         return None
     corners, extents = mesh.facet_vertices(mesh.outer_facets), np.ptp(mesh.vertices, axis=0)
+    # A mesh may be one cell long too. Then its file tells which way it is empty.
+    for part in (part for part in mesh.boundaries if part.patch == "empty"):
+        extents[np.abs(facet_directions(mesh, part.facets[:1])).argmax()] = 0
     for axis in sorted((2, 1, 0), key=lambda axis: extents[axis]):
         heights = _heights(mesh, axis)
         between = np.minimum(heights, 1 - heights) > _LEVEL

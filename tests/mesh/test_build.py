@@ -1,7 +1,9 @@
 """mesh.scale, mesh.axes and mesh.fluid, each by following the message that names it."""
 
 import re
+import shutil
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from stabcol.mesh.build import built, placement
 from stabcol.mesh.files import read_mesh
 from stabcol.mesh.listing import Block, Format, Group, Listing, NeedsOption, Options, Region
 from stabcol.mesh.morphing import Morph
+from stabcol.mesh.slab import one_cell_thick
 from stabcol.mesh.topology import row_numbers
 from tests.mesh import cases
 from tests.mesh.cases import NAMED, NUMBERED, cavity_grid, eigenvalues, foam, opened, patches
@@ -153,3 +156,25 @@ def test_rows_are_numbered_in_the_order_that_stored_fields_rely_on(seed, width, 
     rows = random.choice(random.integers(size, size=6), (40, width))
     expected = np.unique(np.sort(rows)[:, ::-1], axis=0, return_inverse=True)[1]
     np.testing.assert_array_equal(row_numbers(rows), expected.ravel())
+
+
+def test_the_advice_on_a_slab_whose_walls_hold_its_faces_keeps_the_walls(tmp_path):
+    text = (
+        case := shutil.copytree(foam("text"), tmp_path / "a") / "constant/polyMesh/boundary"
+    ).read_text()
+    text = re.sub(r"frontAndBack\s*\{.*?\}", "", text, flags=re.DOTALL)
+    case.write_text(text.replace("3\n(", "2\n(").replace("  10;", "  34;"))
+    given = {"lid": {"velocity": [*cases.LID["velocity"], 0]}, "walls": "no-slip"}
+    config = load_config({"mesh": {"file": case}, "boundaries": given, "viscosity": 1})
+    advice = next(text for text in build_problem(config).warnings if "one cell thick" in text)
+    keys = yaml.safe_load(re.search(r"mesh\.(groups: \{.*?\})", advice)[1])
+    given |= yaml.safe_load("\n".join(re.findall(r"'(\w+: empty)'", advice)))
+    expected = eigenvalues(foam("text"), NAMED | {"frontAndBack": "empty"})
+    np.testing.assert_allclose(eigenvalues(case, given, **keys), expected, rtol=1e-9)
+
+
+def test_a_mesh_one_cell_long_is_empty_the_way_that_its_file_says():
+    points = np.array(list(product((0, 5), (0, 1), (0, 0.1))))[:, ::-1]
+    faces = Group("faces", None, [np.arange(8).reshape(2, 4)], patch="empty")
+    mesh = built(Listing(points, [Block("hexahedron", np.arange(8)[None])], [faces]))
+    assert one_cell_thick(mesh).axis == 2

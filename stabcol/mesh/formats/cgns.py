@@ -203,7 +203,7 @@ def _zone(base: _Node, zone: _Node, shape: Array) -> Listing:
         listing, elements = _structured(points, shape), _Numbered([], [])
     else:
         listing, elements = _unstructured(points, zone)
-    parts = []
+    parts: list[tuple[str, PatchType | None, list[Array], Array]] = []
     for names, patch, node in _selections(base, zone):
         location = found.text if (found := node.get("GridLocation")) else "Vertex"
         if not (chosen := node.get("PointRange", "PointList", "ElementRange", "ElementList")):
@@ -227,9 +227,8 @@ def _zone(base: _Node, zone: _Node, shape: Array) -> Listing:
     every = np.arange(sum(len(block.corners) for block in listing.blocks))
     named = [p for p in parts if len(p[3])] or [s for s in sections if len(s[3])]
     if len(base.all("Zone_t")) > 1 and not any(len(p[3]) for p in parts):
-        named = [
-            (family.text if (family := zone.get("FamilyName")) else zone.name, None, [], every)
-        ]
+        family = zone.get("FamilyName")
+        named = [(family.text if family else zone.name, None, list[Array](), every)]
     regions = [
         Region(name, None, np.concatenate([row[3] for row in named if row[0] == name]))
         for name in dict.fromkeys(row[0] for row in named)
@@ -305,10 +304,9 @@ def _unstructured(points: Array, zone: _Node) -> tuple[Listing, _Numbered]:
     for section in zone.all("Elements_t"):
         kind, (first, last) = int(section.integers[0]), section["ElementRange"].integers
         data, count = section["ElementConnectivity"].integers, int(last - first + 1)
+        fewer = f"section '{section.name}' declares {count:,} elements, and has fewer."
         if not 0 <= count <= len(data):
-            raise InputError(
-                f"section '{section.name}' declares {count:,} elements, and has fewer."
-            )
+            raise InputError(fewer)
         numbers, offsets = np.arange(first, last + 1), section.get("ElementStartOffset")
         if kind in (_POLYGONS, _POLYHEDRA):
             if offsets:
@@ -328,9 +326,14 @@ def _unstructured(points: Array, zone: _Node) -> tuple[Listing, _Numbered]:
         if kind == _MIXED:
             lengths = np.array([_TYPES.get(n, ("", 0))[1] + 1 for n in range(_POLYHEDRA)])
             starts = record_starts(lengths.take(data, mode="clip"), count)[0] + 1
+            if len(starts) < count:
+                raise InputError(fewer)
             kinds = by_label(data[starts - 1])
         else:
-            starts, kinds = np.arange(count) * _TYPES.get(kind, ("", 0))[1], {kind: slice(None)}
+            starts, kinds = (
+                np.arange(count) * _TYPES.get(kind, ("", 0))[1],
+                {kind: np.arange(count)},
+            )
         for code, rows in kinds.items():
             if code not in _TYPES:
                 raise InputError(
@@ -349,11 +352,11 @@ def _unstructured(points: Array, zone: _Node) -> tuple[Listing, _Numbered]:
         for shape, size in (("triangle", 3), ("quadrilateral", 4)):
             elements.append(Elements(shape, faces[sizes == size, :size], numbers[sizes == size]))
     listing = from_elements(points, [replace(each, labels=None) for each in elements])
-    cells, facets = (
-        [(each.labels, each.corners) for each in elements if DIMENSIONS[each.shape] == dimension]
+    solids, facets = (
+        [(np.asarray(e.labels), e.corners) for e in elements if DIMENSIONS[e.shape] == dimension]
         for dimension in (listing.dimension, listing.dimension - 1)
     )
-    numbers = np.concatenate([own for own, _ in cells])
+    numbers = np.concatenate([own for own, _ in solids])
     return listing, _Numbered(facets, [(numbers, np.arange(len(numbers)))])
 
 

@@ -64,7 +64,7 @@ def cells_from_faces(
     usable = np.concatenate(list(chosen.values()))
     order[usable] = np.arange(len(usable))
 
-    def near(cell: int) -> str:
+    def near(cell: int | np.integer) -> str:
         vertices = faces[members[starts[cell] : starts[cell + 1]]]
         return place(points[vertices[vertices >= 0]].mean(axis=0)) if vertices.size else "no face"
 
@@ -95,7 +95,7 @@ def cells_from_faces(
     return blocks, order
 
 
-def unusable(count: int, total: int, where: str) -> str:
+def unusable(count: int | np.integer, total: int, where: str) -> str:
     return (
         f"{count:,} of its {total:,} cells are general polygons or polyhedra, the first near "
         f"{where}. Only triangles, quadrilaterals, tetrahedra, hexahedra, prisms and pyramids can "

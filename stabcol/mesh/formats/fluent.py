@@ -22,11 +22,12 @@ from stabcol.mesh.listing import Format, Group, Listing, Options, Region, refuse
 from stabcol.mesh.topology import row_sums
 
 _PATCHES: dict[str, PatchType] = {
-    **{name: name for name in ("wall", "symmetry", "axis", "periodic", "interior")},  # type: ignore[dict-item]
+    **{"wall": "wall", "symmetry": "symmetry", "axis": "axis", "periodic": "periodic"},
     **dict.fromkeys(("velocity-inlet", "mass-flow-inlet"), "inlet"),
     **dict.fromkeys(("pressure-inlet", "inlet-vent", "intake-fan"), "pressure-inlet"),
     **dict.fromkeys(("pressure-outlet", "outflow", "outlet-vent", "exhaust-fan"), "outlet"),
     **{"pressure-far-field": "far-field", "shadow": "periodic", "internal": "interior"},
+    "interior": "interior",
 }
 # The type in a header of faces, for a zone that no section names.
 _CODES = {
@@ -56,7 +57,7 @@ class _DamageError(Exception):
 
 def read_fluent(path: Path, options: Options) -> Listing:
     content = path.read_bytes()
-    dimension, totals, names, pairs, cell_zones = 0, {}, {}, {}, {}
+    dimension, totals, names, pairs, cell_zones = 0, {}, {}, dict[int, int](), {}
     nodes, zones = [], []
     for section in _sections(content):
         try:
@@ -221,7 +222,7 @@ def _groups(
     names: dict[int, tuple[str, str]],
     pairs: dict[int, int],
 ) -> tuple[list[Group], tuple[str, ...]]:
-    groups, walls, notes = [], {}, []
+    groups, walls, notes = [], dict[int, str](), []
     for zone in dict.fromkeys(row[0] for row in zones):
         own = [row for row in zones if row[0] == zone]
         faces, sizes, sides = (np.concatenate([row[n] for row in own]) for n in (3, 4, 5))

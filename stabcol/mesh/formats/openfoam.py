@@ -147,7 +147,8 @@ class _File:
             return np.empty(0, dtype=wide)
         if count and self.peek() == "{":  # All are the same.
             refuse_too_many(count // 6)
-            _, value, _ = self.word(), self.word(), self.expect("}")
+            _, value = self.word(), self.word()
+            self.expect("}")
             return np.full(count, wide(value))
         self.expect("(")
         if self.binary and count is not None:

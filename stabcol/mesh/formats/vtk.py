@@ -40,7 +40,7 @@ from stabcol.mesh.reference import VERTEX_ORDER
 from stabcol.mesh.survey import place
 
 # VTK's cell types, with their numbers of nodes. Lagrange cells, from 68 on, have any number.
-_TYPES = {
+_TYPES: dict[str, dict[int, int | None]] = {
     "point": {0: None, 1: None, 2: None},
     "line": {3: 2, 21: 3, 35: 4, 68: None},
     "triangle": {5: 3, 22: 6, 34: 7, 69: None},
@@ -228,7 +228,7 @@ def _listing(data: Any, options: Options) -> Listing:
     grids = [(name, _unstructured(leaf), leaf) for name, leaf in leaves]
     read = [_elements(grid, _array(grid.GetPoints().GetData())) for _, grid, _ in grids]
     tops = [max((DIMENSIONS[e.shape] for e, _ in found), default=0) for _, found, _ in read]
-    parts, patches, notes = [], {}, ()
+    parts, patches, notes = [], dict[str, list[Array]](), tuple[str, ...]()
     if max(tops, default=0) < 2:
         return from_elements(np.empty((0, 3)), [])
     for (name, grid, _), (points, found, note), top in zip(grids, read, tops, strict=True):
@@ -293,7 +293,7 @@ def _elements(
     kinds = types.astype(np.int64) + 256 * np.diff(offsets)
     if ghosts := grid.GetCellGhostArray():
         kinds[_array(ghosts) & _GHOST > 0] = 0
-    found, odd, notes, points = [], [], (), np.asarray(points, dtype=float)
+    found, odd, notes, points = [], [], tuple[str, ...](), np.asarray(points, dtype=float)
     for code, rows in _batches(kinds):
         size, kind = divmod(code, 256)
         kind = _POLYGONS.get((kind, size), kind)
@@ -369,7 +369,7 @@ def _labelled(
         for array in map(data.GetArray, range(data.GetNumberOfArrays()))
         if array and array.GetNumberOfComponents() == 1
     }
-    elements, notes = [], ()
+    elements, notes = [], tuple[str, ...]()
     for dimension in (top, top - 1):
         if not (own := [(e, rows) for e, rows in found if DIMENSIONS[e.shape] == dimension]):
             continue

@@ -190,3 +190,10 @@ def test_a_huge_header_allocates_nothing(tmp_path):
     for sizes in ([20, 10**12, 0], [[10**6] * 2, [10**6] * 2, [0, 0]]):
         with pytest.raises(InputError, match="1,000,000,000,000 cells"):
             opened(saved(tmp_path / "a.cgns", zone("z", sizes, cavity()[0])))
+
+
+def test_a_mixed_section_that_lacks_cells_is_refused(tmp_path):
+    points, cells, _ = cavity()
+    short = section("all", 20, 1, 12, np.c_[[7] * 11, cells[:11] + 1].ravel())
+    with pytest.raises(InputError, match="'all' declares 12 elements, and has fewer"):
+        opened(saved(tmp_path / "a.cgns", zone("z", [20, 12, 0], points, short)))
