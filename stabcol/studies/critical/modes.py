@@ -74,7 +74,7 @@ class FlowSolves:
         steady = self._reach(parameter, near)
         case, base, surveyor = self._prepare(steady, keep_factors=True)
         mode = self._followed(case, base, surveyor, replace(near.mode, value=guess))
-        return mode and self._points(case, steady, base, [mode], "follow")[0]
+        return self._points(case, steady, base, [mode], "follow")[0] if mode else None
 
     def fold(self, end: BranchEndsError) -> TrackedMode | None:
         if (found := self._flows.fold(end.last.steady)) is None:

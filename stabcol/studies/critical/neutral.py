@@ -42,16 +42,17 @@ def neutral_curve(
         variant, base = flows.base(steady)
         return replace(surveyor, families=variant.families).follower(base)
 
-    def shape() -> dict[str, Any]:
-        with destroying(own := follower()):
-            parabola = own.parabola(seed)
-        return {} if parabola is None else {"parabola": parabola}
-
     # A mode of k = 0 lacks the third component, so the next wavenumber stands in for it.
     waves = [one for one in survey.in_order if one.kind.odd == point.mode.kind.odd]
     seed = point.mode if top else next((one.mode() for one in waves if one.kind.wavenumber), None)
     if seed is None:
         return tuple(curve)
+
+    def shape() -> dict[str, Any]:
+        with destroying(own := follower()):
+            parabola = own.parabola(seed)
+        return {} if parabola is None else {"parabola": parabola}
+
     case = flows.case("curve", point.parameter)
     parabola = case.stored("shape", shape).get("parabola")
     gain = rise * onset.side * _LEVELS[0] * unit

@@ -48,14 +48,16 @@ class Mode:
 
     def at(self, wavenumber: float, guess: complex) -> "Mode":
         """As a guess at another wavenumber, which is rounded so that it names files well."""
-        field = self.field
-        if wavenumber and field.shape[1] == 2:  # At k = 0 there is no spanwise velocity.
-            field = np.pad(field, ((0, 0), (0, 1)))
-        return Mode(guess, replace(self.kind, wavenumber=float(f"{wavenumber:.6g}")), field)
+        return Mode(guess, replace(self.kind, wavenumber=float(f"{wavenumber:.6g}")), self.field)
+
+    def padded(self, components: int) -> Array:
+        """The field. A plane mode of k = 0 gains a spanwise velocity of zero, if one is wanted."""
+        is_short = self.field.shape[1] < components
+        return np.insert(self.field, 2, 0, axis=1) if is_short else self.field
 
     def resembles(self, other: "Mode") -> bool:
         """Whether the two are plainly on one branch, by their nodal values. Not collective."""
-        one, two = (mode.at(1, 0).field for mode in (self, other))
+        one, two = self.padded(other.field.shape[1]), other.padded(self.field.shape[1])
         return bool(abs(np.vdot(one, two)) > 0.8 * np.linalg.norm(one) * np.linalg.norm(two))
 
 
@@ -106,7 +108,7 @@ class Follower:
             self._factors = guess, solver
             return mode
         solver.destroy()
-        like = family.spaces.vector(guess.field)
+        like = _vector(family, guess)
         try:
             values, modes, _ = continued(
                 pencil,
@@ -206,11 +208,15 @@ def slope(one: Mode, other: Mode) -> complex:
     return (other.value - one.value) / (other.kind.wavenumber - one.kind.wavenumber)
 
 
+def _vector(family: Family, mode: Mode) -> Array:
+    return family.spaces.vector(mode.padded(family.spaces.components))
+
+
 def _refined(
     family: Family, pencil: Pencil, solver: SaddleSolver, guess: Mode, tolerance: float
 ) -> Mode | None:
     is_real = pencil.is_real and not solver.is_complex
-    start = family.spaces.vector(guess.field)
+    start = _vector(family, guess)
     if (found := refined(pencil, solver, start.real if is_real else start + 0j, tolerance)) is None:
         return None
     if pencil.is_real and not is_real and found[0].imag < _OFFSET * pencil.rate:
@@ -219,7 +225,7 @@ def _refined(
 
 
 def _if_alike(family: Family, guess: Mode, value: complex, mode: Array) -> Mode | None:
-    like, mode = family.spaces.vector(guess.field), mode / family.norm(mode)
+    like, mode = _vector(family, guess), mode / family.norm(mode)
     overlap = abs(total(family.flow.comm, np.vdot(like, family.mass(mode))))
     if overlap < _SAME_MODE * family.norm(like):
         return None

@@ -447,10 +447,10 @@ class Surveyor:
 
         def climb(own: Case, one: Found) -> None:
             def solve() -> dict[str, Any]:
-                beside = survey.neighbours(one.kind)
-                ends = [n and Sample(n.kind.wavenumber, n.growth) for n in map(beside.get, (-1, 1))]
+                beside = survey.neighbours(one.kind).items()
+                ends = {side: Sample(n.kind.wavenumber, n.growth) for side, n in beside}
                 with destroying(follower := self.follower(base)):
-                    top = follower.peak(mode := one.mode(), *ends)
+                    top = follower.peak(mode := one.mode(), ends.get(-1), ends.get(1))
                 if top is None or top is mode:
                     return {"lost": top is None}
                 return {"k": top.kind.wavenumber, "value": top.value, "mode": top.field}

@@ -13,6 +13,7 @@ from stabcol.core.errors import InputError
 from stabcol.families.kinds import Kind
 from stabcol.nonmodal import nonmodal
 from stabcol.spectrum import spectrum
+from stabcol.store.files import load_arrays
 from stabcol.transient import transient
 from tests.families.lattices import Steady, lattice
 from tests.support import box, example, killed, rectangle, run, study, walls, write_config
@@ -204,6 +205,14 @@ def test_a_rival_in_another_family_is_followed(tmp_path):
     one, other, both = (surrogate(xi).real for surrogate in surrogates)
     assert 5 < np.count_nonzero(one > other) < 45
     np.testing.assert_allclose(both, np.maximum(one, other), atol=1e-9)
+
+
+def test_over_an_uncertain_parameter_each_search_has_its_own_bound(tmp_path):
+    flow = CAVITY | {"mesh": rectangle(nx=4, ny=4), "viscosity": "1/Re"}
+    flow |= {"parameters": {"Re": {"uniform": [60, 180]}}, "collocation": {"samples": 200}}
+    study(collocate, tmp_path, **flow, spectrum={"count": 1, "wavenumbers": "all"})
+    files = tmp_path.glob("checkpoint/case-1/**/wavenumber_bound.h5")
+    assert len({float(load_arrays(file)["bound"]) for file in files}) > 1
 
 
 def test_collocation_and_gains_with_swirl_keep_the_sign_of_the_frequency(tmp_path):
