@@ -82,8 +82,8 @@ def read_msh(path: Path, options: Options) -> Listing:
     if not re.match(_START.encode(), stripped := content.lstrip()):
         raise InputError("it does not start with $MeshFormat. Export it again from Gmsh.")
     if not re.search(rb"\$(End|END)\w*\s*$", content[-256:]):
-        line = "" if is_binary else f" at line {content.count(b'\n') + 1:,}"
-        raise InputError(f"the file is cut short{line}. Copy or export it again.")
+        place = "" if is_binary else f" at line {content.count(b'\n') + 1:,}"
+        raise InputError(f"the file is cut short{place}. Copy or export it again.")
     found = re.search(rb"\$MeshFormat\s+(\d)", content[:10_000])
     version = int(found[1]) if found else 1
     _check_tables(content, version, is_binary)
@@ -365,18 +365,21 @@ def read_med(path: Path, options: Options) -> Listing:
     if not h5py.is_hdf5(path):
         raise InputError("it is no MED file, which would be HDF5. Export it again.")
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
-        names, counts = list(file.get("ENS_MAA", ())), dict[str, int]()
+        counts = dict[str, int]()
 
         def count(name: str, item: h5py.HLObject) -> None:
-            if found := re.search(r"/MAI/(\w+)/(NOD|IFN|INN)$", name):
-                counts[found[1]] = max(counts.get(found[1], 0), int(item.attrs.get("NBR", 0)))
+            if found := re.search(r"/MAI/(\w+/\w+)$", name):
+                counts[found[1]] = counts.get(found[1], 0) + int(item.attrs.get("NBR", 0))
 
-        if not names:
+        if not file.get("ENS_MAA"):
             raise InputError("it holds no mesh. Give the file that holds the fluid's cells.")
         file["ENS_MAA"].visititems(count)
-    if any(kind.startswith("PO") and kind != "PO1" for kind in counts):
-        raise InputError("it has polygons or polyhedra, which cannot be used. Mesh it without.")
-    refuse_too_many(max(counts.values(), default=0))
+    # These index the cells of varying size, with one more entry for the end.
+    if general := sum(counts.get(index, 1) - 1 for index in ("POG/INN", "PO2/INN", "POE/IFN")):
+        raise InputError(
+            f"it has {general:,} polygons or polyhedra, which cannot be used. Mesh it without."
+        )
+    refuse_too_many(max((n for name, n in counts.items() if name.endswith("NOD")), default=0))
     with _opened(path, ".med") as gmsh:
         zones = {}
         for name in gmsh.model.list():

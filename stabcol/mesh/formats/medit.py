@@ -156,8 +156,8 @@ def _listing(sections: list[_Section]) -> Listing:
     for section in sections:
         if _UNUSABLE.fullmatch(section.keyword) and section.keyword not in _ELEMENTS:
             raise InputError(
-                f"its section {section.keyword}, at {section.place}, holds elements that cannot be "
-                "used. Mesh it without."
+                f"its section {section.keyword}, at {section.place}, holds {section.number():,} "
+                "element(s) that cannot be used. Mesh it without."
             )
     tables = [section for section in sections if section.keyword in _ELEMENTS and section.number()]
     dimensions = [DIMENSIONS[_ELEMENTS[section.keyword][0]] for section in tables]

@@ -95,6 +95,7 @@ def _zone(sections: list[_Section]) -> Listing:
     listing = from_lagrange(points, elements, dict(enumerate(names)))
     numbers = _marker_numbers(names)
     groups = [replace(group, number=numbers[group.name]) for group in listing.groups]
+    groups.sort(key=lambda group: group.number or 0)
     empty = [name for name in names if name not in {group.name for group in groups}]
     notes = (*listing.notes, *(f"The marker '{name}' has no facets." for name in empty))
     return replace(listing, groups=groups, notes=notes, warnings=tuple(warnings))

@@ -162,7 +162,7 @@ def _in_vtk_order(cells: Elements, points: Array, notes: list[str]) -> Elements:
 def _on_points(grid: Grid, points: Array | None) -> list[TagSet]:
     """The grid's tags with their vertices as rows of `points`, if they all stand on such."""
     # With the same points the rows hold, which matters on the two sides of a slit.
-    if points is None or grid.points is None or not differ(grid.points, points):
+    if not grid.tags or points is None or grid.points is None or not differ(grid.points, points):
         return grid.tags
     gaps, rows = KDTree(points).query(grid.points)
     rows[gaps > 1e-6 * np.ptp(points, axis=0).max()] = -1

@@ -2,6 +2,7 @@
 
 import re
 
+import h5py
 import meshio
 import pytest
 from hypothesis import given, settings
@@ -196,6 +197,24 @@ def test_unv_groups_as_salome_writes_them(tmp_path):
     path.write_text(text.replace("PhysicalLine", "side "))
     sizes = {name: len(centres) for name, centres in outline(here(path)).items()}
     assert sizes == {"": 48, "side 1": 12, "side 2": 4, "side 3": 4}
+
+
+def test_the_meshes_of_a_med_file_are_zones(tmp_path):
+    with h5py.File(path := saved(tmp_path / "a.med"), "a") as file:
+        for group in (file["ENS_MAA"], file["FAS"]):
+            (name,) = group
+            group.move(name, "water")
+            group.copy("water", "plate")
+        (step,) = file["ENS_MAA/plate"].values()
+        step["NOE/COO"][:35] += 9  # All x come first.
+    with pytest.raises(InputError, match=r"'plate', 'water'.*mesh\.fluid"):
+        here(path)
+    assert_channel(here(path, fluid=("water",)))
+    with h5py.File(path, "a") as file:
+        (step,) = file["ENS_MAA/plate"].values()
+        step.create_dataset("MAI/POG/INN", data=[1, 6, 11]).attrs["NBR"] = 3
+    with pytest.raises(InputError, match="2 polygons or polyhedra"):
+        here(path)
 
 
 def test_a_damaged_med_file(tmp_path):

@@ -163,9 +163,8 @@ def test_dolfinx_with_a_colon_and_a_file_that_is_open(tmp_path):
 def test_second_order_prisms_from_meshio(tmp_path, incomplete):
     text = f"{OCC}Disk(1) = {{0, 0, 0, 1}}; {CURVED} Mesh.SecondOrderIncomplete = {incomplete};"
     text += "Extrude {0, 0, 1} {Surface{1}; Layers{2}; Recombine;} Mesh.MeshSizeMin = 0.6;"
-    source = meshio.gmsh.read(saved(tmp_path / "a.msh", text)) if not incomplete else None
+    source = meshio.gmsh.read(saved(tmp_path / "a.msh", text.replace("te = 1", "te = 0")))
     if incomplete:  # meshio cannot hold these, so they are written here, in XDMF's order.
-        source = meshio.gmsh.read(saved(tmp_path / "a.msh", text.replace("te = 1", "te = 0")))
         nodes = source.cells[-1].data[:, [*range(6), 6, 9, 7, 12, 14, 13, 8, 10, 11]]
         written(tmp_path / "a.xdmf", grid("a", "Wedge_15", nodes, geometry(source.points)))
     else:
@@ -189,6 +188,16 @@ def test_several_meshes_are_zones(tmp_path):
     with pytest.raises(InputError, match=r"mesh\.fluid"):
         read(read_xdmf, path)
     assert_channel(read(read_xdmf, path, fluid=("mesh",)))
+
+
+def test_sets_and_a_moving_mesh_are_not_passed_over(tmp_path):
+    points, cells, *_ = channel()
+    steps = "".join(grid("u", "Triangle", cells, geometry(scale * points)) for scale in (1, 2))
+    series = f'<Grid GridType="Collection" CollectionType="Temporal">{steps}</Grid>'
+    mesh = read(read_xdmf, written(tmp_path / "a.xdmf", series))
+    assert (mesh.extent, "changes in time" in mesh.warnings[0]) == (3, True)
+    with_set = grid("a", "Triangle", cells, geometry(points) + '<Set SetType="Edge"/>')
+    assert "sets of the grid" in read(read_xdmf, written(tmp_path / "a.xdmf", with_set)).warnings[0]
 
 
 def test_the_labels_of_a_coarser_mesh_are_not_taken(tmp_path):
