@@ -3,9 +3,11 @@
 import argparse
 
 from scripts.benchmarks import (
+    baseline,
     collocation,
     families,
     growth,
+    heat,
     memory,
     mesh_error,
     parameters,
@@ -32,6 +34,8 @@ PARTS = {
     "memory": stepping.memory,
     "forecast": memory.forecast,
     "reading": reading.million,
+    "heat": heat.cost,
+    "baseline": baseline.against,
     "levels": growth.levels,
     "3d": growth.solid,
     "field": growth.unstructured_field,

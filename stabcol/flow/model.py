@@ -1,4 +1,9 @@
-"""A discrete flow problem: the matrices of docs/method.md on one communicator."""
+"""One flow's discrete equations on one communicator (docs/method.md):
+
+    Q ∂u/∂t + a(u; u, ·) + Bᵀp = f,    B u = g,
+
+where a is the sum of the terms in physics/terms.py, and u has given values on the boundary.
+"""
 
 import copy
 from dataclasses import replace
@@ -54,6 +59,7 @@ class Flow:
         self._drive(conditions, force)
 
     def _drive(self, conditions: NodeConditions, force: Array | None) -> None:
+        """Sets the boundary values, the load f and the constraints' right-hand side g."""
         spaces, self.conditions = self.spaces, conditions
         self.constraint_values = constraint_values(spaces, conditions)  # g in B u = g
         values, load = spaces.widened(conditions.values), spaces.widened(conditions.load)
@@ -85,9 +91,8 @@ class Flow:
         nodes = velocity.reshape(-1, self.spaces.components)
         areas = -self.gradient(constant).reshape(nodes.shape)
         if (masters := self.conditions.symmetries.masters) is not None:
-            merged = np.zeros(
-                (len(masters), self.spaces.components)
-            )  # What leaves at one end comes back.
+            # What leaves at one end comes back.
+            merged = np.zeros((len(masters), self.spaces.components))
             np.add.at(merged, masters, self.spaces.field(areas))
             own = masters[self.spaces.owned_nodes]
             areas = merged[own] / np.bincount(masters)[own, None]
@@ -125,6 +130,7 @@ class Flow:
         return self.mass.norm(velocity)
 
     def top_speed(self, velocity: Array) -> float:
+        """The largest length of a node's unknowns, scalars included."""
         speeds = np.linalg.norm(velocity.reshape(-1, self.spaces.components), axis=1)
         return float(self.comm.allreduce(speeds.max(initial=0), MPI.MAX))
 
