@@ -57,7 +57,7 @@ class ModeTerms:
 
     @classmethod
     def of(cls, family: Family, pencil: Pencil, branches: Branches, *, moving: bool) -> Self:
-        """Collective."""
+        """From the modes and adjoints of `branches`; with pressures if the mesh is `moving`."""
         spaces, values = family.spaces, branches.values
         fields = spaces.fields(branches.right), spaces.fields(branches.left)
         if not moving:
@@ -94,7 +94,7 @@ class ModeTerms:
 
 @dataclass(frozen=True)
 class SteadyTerms:
-    """The steady flow and its adjoint for one eigenvalue, likewise."""
+    """The steady flow and one eigenvalue's steady adjoint, as fields that a moved mesh can take."""
 
     velocity: Array
     pressure: Array
@@ -103,7 +103,7 @@ class SteadyTerms:
 
     @classmethod
     def of(cls, spaces: Spaces, state: SteadyState, adjoint: Array, multiplier: Array) -> Self:
-        """Collective."""
+        """From this rank's shares of the steady flow and its adjoint. Collective."""
         steady = spaces.field(state.velocity), _by_cell(spaces, state.pressure)
         return cls(*steady, spaces.field(adjoint), _by_cell(spaces, multiplier))
 
