@@ -102,3 +102,8 @@ def test_a_mode_that_a_boundary_makes_never_decides(growth, damped, error, is_sa
     is_sure = case_with(damped, error).verdict == "unstable"
     assert case.verdict == ("unstable" if is_sure else "undecided")
     assert "move '<side>' at least twice as far out" in line(case)
+
+
+def test_a_frequency_that_is_rounding_error_is_called_steady():
+    assert "to a steady mode" in line(case_with(0.1 + 1e-12j))
+    assert "oscillating at Im λ = 1e-05" in line(case_with(0.1 + 1e-5j))
