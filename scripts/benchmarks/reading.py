@@ -45,6 +45,7 @@ def _apart(*arguments: object) -> tuple[float, float]:
 def _timed(who: str, path: Path) -> float:
     import gmsh
     import pyvista
+    import scipy.sparse.csgraph  # noqa: F401
 
     from stabcol.mesh.files import known_formats, read_mesh
 

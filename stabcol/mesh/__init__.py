@@ -1,1 +1,1 @@
-"""Gmsh geometries, users' meshes and boundary names. Serial; knows nothing of flow."""
+"""Reading, checking, cutting, refining and moving meshes. Serial; knows nothing of flow."""

@@ -11,8 +11,6 @@ from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError, suggestion
@@ -316,6 +314,8 @@ def _any_inside(mesh: Mesh, points: Array, low: Array, high: Array) -> bool:
 
 
 def _check_connected(mesh: Mesh, facets: Array, regions: list[Region]) -> None:
+    from scipy.sparse import csgraph, csr_array  # slow to load, and readers' processes need none
+
     count, per_cell = facets.shape
     cells = np.arange(count).repeat(per_cell)
     # A facet's two cells sum to a number from which either gives the other; one cell gives 0.
@@ -323,7 +323,7 @@ def _check_connected(mesh: Mesh, facets: Array, regions: list[Region]) -> None:
     starts = np.arange(0, facets.size + 1, per_cell)
     graph = csr_array((np.ones(facets.size), np.where(beyond < 0, cells, beyond), starts))
     graph.resize(count, count)
-    total, pieces = connected_components(graph, directed=False)
+    total, pieces = csgraph.connected_components(graph, directed=False)
     if total == 1:
         return
     fault = f"it falls into {total} pieces that share no facet: {describe_pieces(mesh, pieces)}."

@@ -7,7 +7,6 @@ joined, whether or not their nodes match.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from stabcol.core.arrays import Array
 from stabcol.mesh.data import Boundary, Mesh
@@ -146,6 +145,8 @@ def facet_directions(mesh: Mesh, facets: Array) -> Array:
 
 def contacts(mesh: Mesh, facets: Array) -> Array:
     """Pairs of indices into `facets`: the second one's centre lies on the first."""
+    from scipy.spatial import KDTree  # slow to load, and readers' processes need none
+
     vertices = mesh.facet_vertices(facets)
     if vertices.shape[1] == 4:
         vertices = vertices[:, [0, 1, 3, 2]]  # in order around the facet

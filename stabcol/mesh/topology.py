@@ -3,8 +3,6 @@
 from itertools import combinations, groupby
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from stabcol.core.arrays import Array
 from stabcol.mesh.reference import ReferenceCell
@@ -98,6 +96,10 @@ def _columns(vertices: Array) -> Array:
 
 def components(count: int, items: Array, links: Array) -> Array:
     """A label for each of `count` items. Items that have a link in common get the same one."""
+    # Not at the top: SciPy would double the time that a reader's own process takes to start.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     size = count + int(links.max(initial=0)) + 1
     graph = coo_array((np.ones(items.size), (items.ravel(), count + links.ravel())), (size, size))
     return connected_components(graph, directed=False)[1][:count]

@@ -23,6 +23,7 @@ from stabcol.mesh.topology import row_numbers
 from tests.mesh import cases
 from tests.mesh.cases import NAMED, NUMBERED, cavity_grid, eigenvalues, foam, opened, patches
 from tests.mesh.shapes import OCC, assert_sound
+from tests.support import python
 
 
 def advised(error):
@@ -178,3 +179,8 @@ def test_a_mesh_one_cell_long_is_empty_the_way_that_its_file_says():
     faces = Group("faces", None, [np.arange(8).reshape(2, 4)], patch="empty")
     mesh = built(Listing(points, [Block("hexahedron", np.arange(8)[None])], [faces]))
     assert one_cell_thick(mesh).axis == 2
+
+
+def test_a_readers_process_starts_without_scipy():
+    modules = ", ".join(f"stabcol.mesh.formats.{name}" for name in ("gmsh", "vtk", "cgns"))
+    assert python("-c", f"import sys, {modules}; sys.exit('scipy' in sys.modules)").returncode == 0

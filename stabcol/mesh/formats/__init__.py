@@ -1,1 +1,1 @@
-"""Readers of the mesh formats that Gmsh does not read for us."""
+"""The readers of mesh files. A module lists its own in `FORMATS`, and each gives a `Listing`."""

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from stabcol.core.arrays import Array
 from stabcol.mesh.listing import Block, Listing
@@ -30,6 +29,8 @@ def joined(listing: Listing, *, within_pieces: bool = False) -> Listing:
     total = len(np.unique(pieces[used])) if np.ptp(pieces[used]) else 1
     if not (total > 1 or within_pieces or len(loose)) or not np.isfinite(points).all():
         return listing
+    from scipy.spatial import KDTree  # slow to load, and most files need none
+
     own, reach = np.flatnonzero(used), _NEAR * _shortest_edges(listing)
     tree, masters = KDTree(points[own], balanced_tree=False), np.arange(count)
     notes = listing.notes
