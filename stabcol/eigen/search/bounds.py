@@ -40,7 +40,7 @@ def spectral_bounds(pencil: Pencil) -> Bounds:
     """Collective. The same on any partition, up to rounding."""
     skew, hermitian = _parts(pencil)
     # The diagonal of −H keeps its sign where that helps: |h| is already in the sum.
-    first = pencil.comm.exscan(len(pencil.labels)) or 0
+    first = sum(pencil.comm.allgather(len(pencil.labels))[: pencil.comm.rank])
     damping = 2 * np.maximum(hermitian.diagonal(first).real, 0)
     least = mass_floor(pencil)
     sums = _row_sum_bound(pencil, abs(skew), 0.0), _row_sum_bound(pencil, abs(hermitian), damping)

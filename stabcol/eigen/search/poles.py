@@ -41,6 +41,8 @@ def opening(goal: Goal, *, is_3d: bool) -> Band:
     """The first pole. On many flows it does all the work, and on the others it shows the way."""
     # A long list reaches far from the origin, and so must a pole that is to serve alone.
     ahead, height = goal.rate * (1 if is_3d else min(0.22 + 0.02 * goal.count, 1)), 0.0
+    if len(goal.hints) or not goal.count:  # With less to discover, it can aim to clear all alone.
+        ahead = max(ahead, 0.4 * goal.rate)
     if len(goal.hints) and not (goal.is_real and (is_3d or goal.count > 2)):
         hint = goal.hints[goal.hints.real.argmax()]
         if abs(hint.imag) > 2 * ahead or not goal.is_real:
