@@ -26,7 +26,7 @@ from stabcol.core.memory import address_space_left, host_limit, in_use, ulimits
 from stabcol.flow.saddle import MOST_FOR_SUPERLU, MUMPS_BYTES
 from stabcol.flow.spaces import count_unknowns
 from stabcol.mesh.data import Mesh
-from stabcol.parallel.linalg import destroying
+from stabcol.parallel.linalg import FEWEST_ROWS, destroying
 
 BYTES_PER_RANK = 250e6  # Python and its libraries
 TOLERANCE = 1.5  # a forecast may be too high, so only one this far over a limit is refused
@@ -48,7 +48,6 @@ _MODE_BYTES = 60  # per unknown and listed eigenvalue: the mode, its adjoint and
 _MATRIX_BYTES = 30  # per nonzero of the Jacobian: the flow's matrices, and a pencil's
 _WORK_BYTES = 1000  # per unknown: the blocks of vectors that act on cached factors
 _USUAL_MODES = 20  # of the random field, unless the config gives their number
-_SHORT_BASIS = 100  # vectors, with which a search still gets on
 _REPORT_BYTES = 450e6  # Matplotlib, and PyVista in a process of its own
 _PICTURE_BYTES = 1500  # per node
 
@@ -128,7 +127,7 @@ class Size:
         """One pole's factors and one Arnoldi basis. In 3D, steady modes need only real poles."""
         is_complex = oscillating or self.dimension == 2
         longest = 170 + 3 * count if self.dimension == 2 else 400 + 4 * count
-        basis = self.basis(_SHORT_BASIS if short else longest, is_complex=is_complex)
+        basis = self.basis(FEWEST_ROWS if short else longest, is_complex=is_complex)
         return self.factors(ranks, is_complex=is_complex) + basis
 
 

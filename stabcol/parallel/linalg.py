@@ -21,7 +21,7 @@ from stabcol.core.arrays import Array
 _BLOCK = 4  # vectors
 _MANY = 8  # vectors, for which it pays to copy a matrix to SciPy
 _INDEPENDENT = 1e-13  # a smaller eigenvalue of a Gram matrix is rounding error
-_FEWEST_ROWS = 40  # of a Krylov basis; a shorter run shows next to nothing
+FEWEST_ROWS = 100  # of a Krylov basis; with much shorter runs a search ends undecided
 _BASIS_SHARE = 0.7  # of the spare memory; the rest is for the Ritz vectors taken from a basis
 
 
@@ -42,10 +42,10 @@ def destroying(*objects: Any) -> Iterator[None]:
 
 def affordable_rows(comm: MPI.Comm, row: Array, wanted: int) -> int:
     """How many vectors like `row` a basis may hold: `wanted`, unless a rank's memory is short."""
-    if wanted <= _FEWEST_ROWS:
+    if wanted <= FEWEST_ROWS:
         return wanted
     fitting = comm.allreduce(_BASIS_SHARE * memory.spare() / max(row.nbytes, 1), MPI.MIN)
-    return int(np.clip(fitting, _FEWEST_ROWS, wanted))
+    return int(np.clip(fitting, FEWEST_ROWS, wanted))
 
 
 def total(comm: MPI.Comm, local: Any) -> Any:

@@ -132,8 +132,8 @@ def test_auto_plans_within_any_limit_that_the_first_mesh_fits(
 def test_a_basis_is_shortened_only_where_memory_is_short():
     row = np.zeros(10**6)
     assert affordable_rows(MPI.COMM_SELF, row[:1000], 200) == 200
-    with memory.limited_to(memory.in_use() + 100 * row.nbytes):
-        assert 50 < affordable_rows(MPI.COMM_SELF, row, 200) < 100
+    with memory.limited_to(memory.in_use() + 200 * row.nbytes):
+        assert 100 < affordable_rows(MPI.COMM_SELF, row, 400) < 200
 
 
 def test_short_bases_find_the_same_eigenvalues():
