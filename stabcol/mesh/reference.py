@@ -63,7 +63,7 @@ class ReferenceCell:
 
         `known` marks those to keep, by cell and node.
         """
-        values, kept = values.copy(), np.broadcast_to(known, values.shape[:2])
+        values, is_given = values.copy(), np.broadcast_to(known, values.shape[:2])
         for node, around in enumerate(self.node_vertices):
             if weights := _BLENDS.get(len(around)):
                 parts = [
@@ -71,7 +71,7 @@ class ReferenceCell:
                     for n, others in enumerate(self.node_vertices)
                     if set(others) < set(around)
                 ]
-                values[:, node] = np.where(kept[:, node, None], values[:, node], sum(parts))
+                values[:, node] = np.where(is_given[:, node, None], values[:, node], sum(parts))
         return values
 
     def values(self, points: Array) -> Array:
