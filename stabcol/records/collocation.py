@@ -59,7 +59,7 @@ class AtSigma:
     sigma: float
     intensity: float
     spread: Spread = inline()
-    chance: Probability = inline()
+    probability: Probability = inline()
     surrogate_error: float
     node_error: float
     node_methods: dict[str, int]

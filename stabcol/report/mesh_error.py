@@ -9,15 +9,15 @@ from stabcol.records.summary import CaseResult, Summary
 
 def allowed(one: AtSigma) -> str:
     """What follows a probability of instability."""
-    if (ends := one.chance.probability_range) is None:
+    if (ends := one.probability.probability_range) is None:
         return ""
     if ends[0] == ends[1] and ends[0] in (0, 1):
         return ", even with the mesh's error"
-    return f" on this mesh, but its error allows {_range(one.chance, ends)}"
+    return f" on this mesh, but its error allows {_range(one.probability, ends)}"
 
 
-def _range(chance: Probability, ends: tuple[float, ...]) -> str:
-    likely = chance.probability_corrected
+def _range(probability: Probability, ends: tuple[float, ...]) -> str:
+    likely = probability.probability_corrected
     corrected = "" if likely is None else f" (corrected: {_percent(likely)})"
     return f"{' to '.join(map(_percent, ends))}{corrected}"
 
@@ -101,9 +101,9 @@ def remarks(case: CaseResult, doubt: MeshDoubt, found: Estimate) -> list[str]:
         )
     if case.collocation:
         lines += [
-            f"At σ = {one.sigma:.3g} that allows P(unstable) from {_range(one.chance, ends)}."
+            f"At σ = {one.sigma:.3g} that allows P(unstable) from {_range(one.probability, ends)}."
             for one in case.collocation.sigmas
-            if (ends := one.chance.probability_range)
+            if (ends := one.probability.probability_range)
         ]
     return lines
 

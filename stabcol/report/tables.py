@@ -138,7 +138,7 @@ def _sigma_row(one: AtSigma) -> list[str]:
 
 
 def probability(one: AtSigma) -> str:
-    found = one.chance
+    found = one.probability
     if found.probability_method == "stable box":
         return "whole box stable"
     if found.probability_unstable == 0:

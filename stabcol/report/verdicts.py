@@ -69,7 +69,7 @@ def _ending(course: Course) -> str:
 
 
 def _fragility(found: Collocation) -> str:
-    unstable, spread, where = found.largest.chance, found.largest.spread, samples_name(found)
+    unstable, spread, where = found.largest.probability, found.largest.spread, samples_name(found)
     if unstable.probability_method == "stable box":
         return f"the whole box of {where.removeprefix('samples of ')} is stable"
     if unstable.probability_method == "importance sampling":

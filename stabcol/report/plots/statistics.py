@@ -68,7 +68,7 @@ def sensitivity(number: int, case: CaseResult) -> Iterator[Plot]:
     left.set(xlabel="mode of the random field", ylabel="Sobol index")
     left.locator_params("x", integer=True)
 
-    points = np.array([(own.sigma, own.chance.probability_unstable) for own in found.sigmas])
+    points = np.array([(own.sigma, own.probability.probability_unstable) for own in found.sigmas])
     right.plot(*points.T, "o", label="studied", clip_on=False)
     if margin.sigma is not None:
         right.plot(margin.sigma, margin.probability, "*", ms=10, label="margin", clip_on=False)
@@ -95,7 +95,7 @@ def probability_curves(summary: Summary) -> Iterator[Plot]:
         first, shade = sizes[0], colour(index)
         alike = all(one.sigma == first.sigma for one in sizes)
         label = f"σ = {first.sigma:.3g}" if alike else f"intensity {first.intensity:.3g}"
-        probabilities = [one.chance.probability_unstable for one in sizes]
+        probabilities = [one.probability.probability_unstable for one in sizes]
         upper.plot(reynolds, probabilities, "o-", ms=3, color=shade, label=label)
         lows, highs = np.array([(one.spread.min_real, one.spread.max_real) for one in sizes]).T
         lower.fill_between(reynolds, lows, highs, color=shade, alpha=0.5)

@@ -175,7 +175,7 @@ def per_sigma(
             sigma=one.size.sigma,
             intensity=one.size.intensity,
             spread=spread_of(one, tallies[s]),
-            chance=probability_at(s, worst),
+            probability=probability_at(s, worst),
             surrogate_error=one.error,
             node_error=max(node.error for node in one.nodes),
             node_methods=dict(Counter(node.method for node in one.nodes)),

@@ -43,15 +43,15 @@ def with_range(one: AtSigma, surrogate: Surrogate, doubt: MeshDoubt, seed: int) 
         ends = low, high
     if doubt.failure or doubt.rival is not None:
         ends, corrected = (ends[0] if ends else 0.0, 1.0), None
-    chance = replace(one.chance, probability_range=ends, probability_corrected=corrected)
-    return replace(one, chance=chance)
+    probability = replace(one.probability, probability_range=ends, probability_corrected=corrected)
+    return replace(one, probability=probability)
 
 
 def _probability(
     one: AtSigma, surrogate: Surrogate, growth: Array, shift: float, seed: int
 ) -> float:
     """P(Re λ + shift > 0), where `growth` holds samples of Re λ."""
-    known = one.chance.probability_unstable
+    known = one.probability.probability_unstable
     here, there = np.mean(growth > 0), np.mean(growth + shift > 0)
     # These are fewer samples than `known` comes from, so they only scale it.
     if shift <= 0 and here:

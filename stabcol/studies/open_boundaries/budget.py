@@ -72,7 +72,7 @@ class Eigentriple:
 
 def tolerated_fall(sigmas: Sequence[AtSigma]) -> float:
     """The fall in Re λ that would change a probability of instability; ∞ if they are all 0."""
-    spreads = [one.spread for one in sigmas if one.chance.probability_unstable]
+    spreads = [one.spread for one in sigmas if one.probability.probability_unstable]
     return min((max(one.min_real, _SPREAD * one.std_real) for one in spreads), default=np.inf)
 
 

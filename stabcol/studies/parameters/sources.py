@@ -21,8 +21,8 @@ _LEAD_SAMPLES = 4000
 def with_sources(one: AtSigma, fit: Fit, counts: Tally, seed: int, has_gaps: bool) -> AtSigma:
     """The field counts as one source. Where the branches have gaps, no box is called stable."""
     surrogate = fit.surrogate
-    if has_gaps and one.chance.probability_method == "stable box":
-        one = replace(one, chance=Probability(0.0, counts.probability_error, "sampling"))
+    if has_gaps and one.probability.probability_method == "stable box":
+        one = replace(one, probability=Probability(0.0, counts.probability_error, "sampling"))
     names = [FIELD] * bool(surrogate.modes) + list(surrogate.parameters)
     groups = np.maximum(np.arange(surrogate.variables) - max(surrogate.modes - 1, 0), 0)
     first, total = sobol_indices(surrogate, seed, groups)

@@ -30,13 +30,13 @@ def exact(centre):
 def ranged(centre, error, **doubts):
     spread = Spread(10**6, centre, 1, 0, centre - 3, centre + 3, 3, round(1e6 * exact(centre)))
     one = AtSigma(
-        sigma=1, intensity=1, spread=spread, chance=Probability(exact(centre), 0, "sampling"),
+        sigma=1, intensity=1, spread=spread, probability=Probability(exact(centre), 0, "sampling"),
         surrogate_error=0, node_error=0, node_methods={}, sobol=Sobol((1,), (1,)),
         worst=Worst((3,), centre + 3, centre + 3),
     )  # fmt: skip
     estimate = None if error is None else Estimate(error, 0, 0, 0, 1, (0, 0))
     surrogate = Surrogate(1, 1, centre, (1,), Line(centre))
-    return with_range(one, surrogate, MeshDoubt(estimate=estimate, **doubts), 0).chance
+    return with_range(one, surrogate, MeshDoubt(estimate=estimate, **doubts), 0).probability
 
 
 @pytest.mark.parametrize(
@@ -53,13 +53,13 @@ def ranged(centre, error, **doubts):
     ],
 )
 def test_the_range_and_the_corrected_probability(centre, error):
-    chance = ranged(centre, error)
-    low, high = chance.probability_range
+    probability = ranged(centre, error)
+    low, high = probability.probability_range
     shifts = np.array([min(-error, 2 * error), error, max(-error, 2 * error)])
-    assert [low, chance.probability_corrected, high] == pytest.approx(
+    assert [low, probability.probability_corrected, high] == pytest.approx(
         exact(centre + shifts), rel=0.06, abs=1e-12
     )
-    assert low <= chance.probability_unstable <= high
+    assert low <= probability.probability_unstable <= high
 
 
 def test_a_failure_or_a_rival_allows_anything_and_no_estimate_gives_no_range():

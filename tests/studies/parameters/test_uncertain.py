@@ -99,9 +99,9 @@ def test_with_the_field_it_matches_monte_carlo_of_full_solves(joint):
             truths.append(speed * dense_eigenvalues(pencil)[0].real)
     one = joint.summary["cases"][0]["sigmas"][1]
     assert g(xi, Re=reynolds, U=speeds).real == pytest.approx(truths, abs=0.03 * one["std_real"])
-    chance = one["probability_unstable"]
-    error = np.sqrt(chance * (1 - chance) / count)
-    assert np.mean(np.greater(truths, 0)) == pytest.approx(chance, abs=3 * error)
+    probability = one["probability_unstable"]
+    error = np.sqrt(probability * (1 - probability) / count)
+    assert np.mean(np.greater(truths, 0)) == pytest.approx(probability, abs=3 * error)
     assert np.std(truths) == pytest.approx(one["std_real"], rel=3 / np.sqrt(2 * count))
 
 

@@ -73,7 +73,7 @@ def test_an_unproven_rank_is_marked_and_the_advice_proves_it(tmp_path):
     assert not all(case["search"]["proven"])
     assert f"{len(case['eigenvalues'])}?" in str(hasty)
     assert "linearly stable" in str(hasty)
-    assert float(re.search(r"a chance below (\S+)\.", str(hasty))[1]) == MISS_PROBABILITY
+    assert float(re.search(r"a probability below (\S+)\.", str(hasty))[1]) == MISS_PROBABILITY
     effort = int(re.search(r"spectrum.effort to (\d+)", str(hasty))[1])
     full = study(spectrum, tmp_path / "b", **WAKE, spectrum={"count": 6, "effort": effort})
     assert full.summary["cases"][0]["search"]["proven"] == [True] * 6
