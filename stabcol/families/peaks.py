@@ -6,7 +6,6 @@ import numpy as np
 
 _CROWDING = 1.3  # long waves get more points, since their peaks are narrower
 # A ladder is the rising wavenumbers that `all` searches, up to a bound.
-FIRST_STEP = 0.5  # over the domain's width
 RELATIVE_STEP = 0.2
 _RUNGS = 120
 EVERY_M = 40  # up to here a ladder has every whole number
@@ -18,10 +17,21 @@ def first_look(first: float, last: float, points: int) -> list[float]:
     return sorted({first, *(rounded(k, last - first) for k in inner), last})
 
 
-def spanwise_ladder(width: float) -> list[float]:
-    """From 0 upward in steps of 0.5/width + 0.2 k, so that a high bound adds few."""
-    ks = FIRST_STEP / width * ((1 + RELATIVE_STEP) ** np.arange(1, _RUNGS) - 1) / RELATIVE_STEP
+def spanwise_ladder(step: float) -> list[float]:
+    """From 0 upward in steps of `step` + 0.2 k, so that a high bound adds few."""
+    ks = step * ((1 + RELATIVE_STEP) ** np.arange(1, _RUNGS) - 1) / RELATIVE_STEP
     return [0.0, *(rounded(k, k) for k in ks)]
+
+
+def first_step(width: float, bound: float = np.inf) -> float:
+    """0.5/width, halved until about ten wavenumbers lie below the bound.
+
+    A thin strip's width says nothing of the waves that grow in it.
+    """
+    step = 0.5 / width
+    while step > bound / 25:
+        step /= 2
+    return step
 
 
 def azimuthal_ladder() -> list[float]:

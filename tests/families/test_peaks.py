@@ -8,8 +8,8 @@ from stabcol.families import peaks
 @given(st.floats(-9, 9))
 def test_a_ladder_has_the_steps_that_the_verdict_states_in_any_units(exponent):
     width = 10.0**exponent
-    ks = np.array(peaks.spanwise_ladder(width))
-    stated = peaks.FIRST_STEP / width + peaks.RELATIVE_STEP * ks[:-1]
+    ks = np.array(peaks.spanwise_ladder(step := peaks.first_step(width)))
+    stated = step + peaks.RELATIVE_STEP * ks[:-1]
     np.testing.assert_allclose(np.diff(ks), stated, rtol=0.06)
     assert ks[0] == 0
     assert ks[-1] * width > 1e9

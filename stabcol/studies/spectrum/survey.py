@@ -6,6 +6,7 @@ ranks share out the families. Each is stored as it finishes and then let go, so 
 grow with their number.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -90,6 +91,7 @@ class Survey:
     found: tuple[Found, ...]
     span: WavenumberRange | None  # of spanwise wavenumbers, if they were sampled
     bound: float | None = None  # for `all`: nothing grows from this wavenumber on
+    first_step: float = 1.0  # of the wavenumbers below the bound
     damped: tuple[Found, ...] = ()  # families with no eigenvalue near enough to the axis to list
 
     def plus(self, more: Iterable[Found]) -> Self:
@@ -145,7 +147,7 @@ class Survey:
             listing=self._listing(places) if len(families) > 1 else families[0].record.listing,
             families=tuple(one.record for one in families),
             family_of=tuple(families.index(one) for one, _ in places),
-            sweep=self._sweep(base),
+            sweep=self._sweep(),
             warnings=(*self._family_warnings(places), *self._range_warnings()),
         )
 
@@ -174,7 +176,7 @@ class Survey:
         )
         return Listing(values, tuple(one.record.listing.residuals[n] for one, n in places), search)
 
-    def _sweep(self, base: BaseFlow) -> Sweep | None:
+    def _sweep(self) -> Sweep | None:
         if not self.span and self.bound is None:
             return None
         curves = [list(growth) for growth in self.curves().values()]
@@ -185,7 +187,7 @@ class Survey:
         return replace(
             sweep,
             bound=self.bound,
-            least_spacing=peaks.FIRST_STEP / base.scales.length if self.span else 1,
+            least_spacing=self.first_step,
             relative_spacing=peaks.RELATIVE_STEP,
             every_to=None if self.span else peaks.EVERY_M,
             damped=tuple(sorted({one.kind.wavenumber for one in self.damped})),
@@ -316,9 +318,13 @@ class Surveyor:
                 return survey
             # Round an axis, ranking stable modes could call for hundreds of m in a wide domain.
             bound = self._bound(case, base, 0 if self._is_round else min(growth, 0))
-            ks = [k for k in self._ladder() if k < bound or (k == bound and self.span)]
+            survey, ks = replace(survey, bound=bound), [m for m in self._ladder() if m < bound]
+            if self.span:
+                step = peaks.first_step(self._width, bound)
+                ks = peaks.spanwise_ladder(step)
+                ks = ks[: bisect_left(ks, bound) + 1]
+                survey = replace(survey, span=WavenumberRange(0, ks[-1]), first_step=step)
             kinds = [kind for kind in self._kinds(ks) if kind not in kinds]
-            survey = replace(survey, bound=bound, span=self.span and WavenumberRange(0, bound))
             length = self.families.flow.spaces.mesh.points[:, 1].max() if self._is_round else 1
             for kind in kinds:
                 damping = base.viscosity * (kind.wavenumber / length) ** 2
@@ -384,9 +390,21 @@ class Surveyor:
             ks if isinstance(ks, list) else peaks.first_look(ks.first, ks.last, ks.points)
         )
 
+    @property
+    def _extent(self) -> float:
+        return float(np.ptp(self.families.flow.spaces.mesh.points, axis=0).max())
+
+    @property
+    def _width(self) -> float:
+        """Across the flow. A period may be as short as the user likes, so it is no guide."""
+        flow = self.families.flow
+        return self._extent if flow.conditions.symmetries.periods else flow.spaces.mesh.width
+
     def _ladder(self) -> list[float]:
-        width = self.families.flow.spaces.mesh.width
-        return peaks.azimuthal_ladder() if self._is_round else peaks.spanwise_ladder(width)
+        """The wavenumbers that may be the bound."""
+        if self._is_round:
+            return peaks.azimuthal_ladder()
+        return peaks.spanwise_ladder(peaks.first_step(self._extent))
 
     def _bound(self, case: Case, base: BaseFlow, edge: float) -> float:
         """The first of the ladder's wavenumbers from which on Re λ < `edge`, in every parity."""

@@ -151,6 +151,26 @@ def test_wavenumbers_that_are_refused(tmp_path, flow, word, phrase):
         study(spectrum, tmp_path, **{"viscosity": 1, **flow}, spectrum={"wavenumbers": word})
 
 
+@pytest.mark.parametrize(
+    "sides", [{"left": {"periodic": "right"}}, {"left": "slip", "right": "slip"}]
+)
+def test_all_finds_convection_rolls_however_thin_the_strip(tmp_path, sides):
+    """Just past Ra = 1707.76, where only wavenumbers near 3.12 grow."""
+    plates = {"bottom": {"temperature": 1}, "top": {"temperature": 0}}
+    result = study(
+        spectrum,
+        tmp_path,
+        mesh=rectangle(width=0.01, nx=2, ny=10),
+        boundaries={"top": "no-slip", "bottom": "no-slip", **sides},
+        viscosity=1,
+        heat={"diffusivity": 1, "buoyancy": [0, 1712], "boundaries": plates},
+        spectrum={"count": 1, "wavenumbers": "all"},
+    )
+    case = first_case(result)
+    assert values(case)[0].real > 0
+    assert case["families"][case["family_of"][0]]["wavenumber"] == pytest.approx(3.117, abs=0.01)
+
+
 def test_a_range_that_ends_on_a_rise_says_so(tmp_path):
     span = {"count": 1, "wavenumbers": {"from": 1, "to": 2, "points": 3}}
     (warning,) = first_case(study(spectrum, tmp_path, **CAVITY, spectrum=span))["warnings"]
