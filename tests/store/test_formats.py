@@ -118,9 +118,12 @@ def test_a_killed_critical_search_resumes(samples):
 def test_a_killed_sweep_resumes(samples):
     result = spectrum(stabcol.load_config("killed-spectrum-waves.yaml", ["mesh_error=false"]))
     assert_whole(result)
-    # The peak over wavenumbers is flat, so another release may stop a little to its side.
-    expected = stabcol.load_result("spectrum-waves").eigenvalues()[0]
-    assert result.eigenvalues()[0] == pytest.approx(expected, abs=1e-4)
+    fresh = spectrum(stabcol.load_config("spectrum-waves.yaml", ["mesh_error=false"], output="new"))
+    assert result.eigenvalues()[0] == pytest.approx(fresh.eigenvalues()[0], abs=1e-8)
+    # The release's four wavenumbers missed the highest peak.
+    assert (
+        result.eigenvalues()[0].real > stabcol.load_result("spectrum-waves").eigenvalues()[0].real
+    )
 
 
 def test_a_finished_study_of_parameters_searches_its_points_again(samples):
