@@ -6,7 +6,15 @@ A run that is stopped resumes, and one that has finished is not solved again.
 import argparse
 from pathlib import Path
 
-from scripts.reproduction import families, mesh_error, parameters, published, steady, transients
+from scripts.reproduction import (
+    families,
+    heat,
+    mesh_error,
+    parameters,
+    published,
+    steady,
+    transients,
+)
 from scripts.reproduction.runner import Runner
 
 PAPER = {
@@ -26,6 +34,7 @@ PARTS = {
     "published": published.all_flows,
     "waves": families.convergence,
     "onsets": families.onsets,
+    "heat": heat.onsets,
     "mesh-error": mesh_error.effectivity,
     "one-parameter": parameters.against_critical,
     "monte-carlo": parameters.against_monte_carlo,

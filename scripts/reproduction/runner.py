@@ -22,8 +22,17 @@ class Runner:
 
     def run(self, name: str, command: str, config: str, *settings: str) -> dict[str, Any]:
         """The summary of one study: on that very mesh, unless the settings ask for its error."""
+        return self._run(name, command, ROOT / "configs" / f"{config}.yaml", *settings)
+
+    def posed(self, name: str, command: str, config: dict[str, Any]) -> dict[str, Any]:
+        """The same for a config that is not shipped, with no report."""
+        (path := self.folder / f"{name}.yaml").parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(config))
+        return self._run(name, command, path, "report=no")
+
+    def _run(self, name: str, command: str, config: Path, *settings: str) -> dict[str, Any]:
         settings = ("mesh_error=false", *settings)
-        words = ["-m", "stabcol", command, str(ROOT / "configs" / f"{config}.yaml")]
+        words = ["-m", "stabcol", command, str(config)]
         words += ["--output", str(self.folder / name), *(f"--set={one}" for one in settings)]
         # The study itself knows whether the stored work is this config's.
         status = subprocess.call(python_on(self.ranks) + words, stdout=sys.stderr)

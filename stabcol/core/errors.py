@@ -4,7 +4,8 @@ import difflib
 import errno
 import os
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from stabcol.core.memory import ulimits
 
@@ -25,6 +26,21 @@ class SolverError(RuntimeError):
 
 class OutOfMemoryError(MemoryError):
     """Raised by all ranks of a group together, so that they can go on without that work."""
+
+
+class ExhaustedError(OutOfMemoryError, SolverError):
+    """What a study's caller gets for it. Inside, it must not pass for a method's failure."""
+
+
+@contextmanager
+def as_solver_error() -> Iterator[None]:
+    """Programs catch SolverError for a factorisation that ran out of memory."""
+    try:
+        yield
+    except OutOfMemoryError as error:
+        exhausted = ExhaustedError(*error.args)
+        exhausted.__notes__ = list(getattr(error, "__notes__", ()))
+        raise exhausted from error
 
 
 def is_out_of_memory(error: BaseException) -> bool:
@@ -66,7 +82,7 @@ def explain(error: BaseException) -> tuple[int, str]:
     match error:
         case InputError():
             return 2, str(error)
-        case SolverError():
+        case SolverError() if not isinstance(error, MemoryError):
             return 1, str(error)
         case KeyboardInterrupt():
             return 130, "interrupted. The same command resumes from the stored work."

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from stabcol import __version__
 from stabcol.config import Config, ConfigSource, load_config
-from stabcol.core.errors import is_out_of_memory
+from stabcol.core.errors import as_solver_error, is_out_of_memory
 from stabcol.core.memory import limited_to, release
 from stabcol.core.progress import Progress
 from stabcol.families.family import Families
@@ -201,6 +201,7 @@ def start(command: str, source: ConfigSource, comm: MPI.Comm | None) -> Iterator
         stack.enter_context(limited_to(memory.host_share(world)))
         for warning in problem.warnings:  # Now too, so that a long run can be stopped.
             progress.say(f"warning: {warning}")
+        stack.enter_context(as_solver_error())
         with _discretised(world, progress, problem, size) as parts:
             yield Job(command, config, world, progress, problem, *parts)
 
