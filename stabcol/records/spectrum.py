@@ -13,6 +13,10 @@ class FlowScales:
     shear: float
     rate: float
 
+    def frequency(self, value: complex) -> float:
+        """Im λ, or 0 if it lies within the residual that an eigenpair may have."""
+        return value.imag if abs(value.imag) > 1e-8 * (abs(value) + self.rate) else 0.0
+
 
 @dataclass(frozen=True)
 class Steady:

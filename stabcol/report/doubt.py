@@ -8,15 +8,13 @@ from stabcol.records.doubt import RATIO, MeshDoubt
 from stabcol.records.summary import CaseResult, Summary
 from stabcol.report import energy
 
-_RESIDUAL = 4e-9  # of |λ| + rate: a smaller frequency is a complex pencil's rounding error
 _MOST_SPLITS = 2  # that are worth advising
 _ON_WALLS = "mesh it with 'Mesh.ElementOrder = 2;', since mesh.refine keeps straight sides"
 
 
 def stability(case: CaseResult) -> str:
     """The verdict in words, with the kind of mode that grows or the causes of doubt."""
-    value = case.decisive.leading
-    imag = value.imag * (abs(value.imag) > _RESIDUAL * (abs(value) + case.steady.scales.rate))
+    imag = case.steady.scales.frequency(case.decisive.leading)
     if case.verdict == "stable":
         return "linearly stable"
     if case.verdict == "unstable":

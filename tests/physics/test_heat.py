@@ -82,6 +82,15 @@ def test_the_square_has_one_onset_at_any_prandtl_number_even_on_triangles(tmp_pa
     assert found[0] == pytest.approx(2585.019, rel=3e-3)
 
 
+def test_steady_rolls_in_a_turning_layer_are_no_hopf_point(tmp_path):
+    config = {"mesh": rectangle(width=0.1, nx=2, ny=6), "boundaries": STRIP, "viscosity": 1}
+    config |= {"parameters": {"Ra": 2000}, "heat": heat("Ra"), "rotation": [0, 16, 0]}
+    config |= {"spectrum": {"count": 1, "wavenumbers": 3.5}, "critical": {"parameter": "Ra"}}
+    result = study(critical, tmp_path, **config)
+    assert result.summary["bifurcation"] == "pitchfork"
+    assert "Hopf" not in str(result)
+
+
 def side_heated(length=1, nu=0.71, cold=0, contrast=1, rayleigh=1e4, cells=8):
     kappa = nu / 0.71
     ends = {"left": {"temperature": cold + contrast}, "right": {"temperature": cold}}

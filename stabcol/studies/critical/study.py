@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from stabcol.continuation.crossing import NoCrossingError, crossing
+from stabcol.continuation.crossing import HOPF, PITCHFORK, NoCrossingError, crossing
 from stabcol.core.errors import InputError
 from stabcol.families.family import PLAIN
 from stabcol.job.case import Case
@@ -49,11 +49,13 @@ def find_onset(
     kind = point.mode.kind if point.mode else PLAIN
     mirrors = variant.problem.conditions.symmetries.mirrors
     has_waves = surveyor.wavenumbers != [0] or variant.problem.mesh.axisymmetric
+    # Where the pencil is complex, a steady mode's frequency is rounding error, and not 0.
+    frequency = base.record.scales.frequency(point.value)
     onset = Onset(
         critical_viscosity=base.viscosity,
-        critical_eigenvalue=point.value,
+        critical_eigenvalue=complex(point.value.real, frequency),
         critical_error=found.error,
-        bifurcation=found.kind,
+        bifurcation=PITCHFORK if found.kind == HOPF and not frequency else found.kind,
         solves=tuple(solves.log),
         critical_parameter=control.name,
         critical_value=point.parameter,
