@@ -36,7 +36,7 @@ MAY_TOUCH = {
     "studies.parameters": f"{STUDY} studies.collocate studies.open_boundaries",
     "studies.transient": f"{STUDY} studies.collocate",
     "studies.nonmodal": f"{STUDY} studies.collocate",
-    "advice": f"{STUDY} studies.collocate studies.parameters studies.transient",
+    "advice": f"{STUDY} studies.collocate studies.parameters studies.transient studies.nonmodal",
 }
 SOLVERS = {"mpi4py", "petsc4py", "slepc4py", "dolfinx"}
 WITHOUT_SOLVERS = ("core", "physics", "config", "mesh", "surrogate", "records", "store", "report")

@@ -15,6 +15,7 @@ from scripts.benchmarks.harness import scratch
 from stabcol.config import load_config
 from stabcol.config.spectrum import SpectrumConfig
 from stabcol.eigen.clusters import Resolvents
+from stabcol.eigen.gains import resolvent_gains
 from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.shift_invert import direct_solve
 from stabcol.families.family import Family
@@ -73,6 +74,21 @@ def factorisation(config: str, *settings: str) -> dict[str, float]:
         solver = pencil.factorised(pencil.rate)
         entries = solver.factors.entries
     return {"seconds": float(np.median(seconds)), "entries": entries}
+
+
+def three_gains(config: str, *settings: str) -> dict[float, dict[str, float]]:
+    """By frequency: their solves, and their CPU time over that of the factorisation they include."""
+    costs = {}
+    with linearised(config, *settings) as (_, pencil):
+        pencil.factorised(1j).destroy()  # The first also orders the unknowns.
+        for frequency in (0.5, 2.0, 4.0):
+            begin = time.process_time()
+            pencil.factorised(1j * frequency).destroy()
+            middle = time.process_time()
+            solves = resolvent_gains(pencil, frequency, 3).products
+            ratio = (time.process_time() - middle) / (middle - begin)
+            costs[frequency] = {"solves": solves, "factorisations": ratio}
+    return costs
 
 
 def steady(config: str, *settings: str) -> dict[str, float]:

@@ -20,6 +20,7 @@ from stabcol.mesh.survey import describe, place
 from stabcol.perturbation.covariance import Covariance
 from stabcol.perturbation.field import RandomField, karhunen_loeve
 from stabcol.studies.collocate import fitting, randomness
+from stabcol.studies.nonmodal.resolvent import GainSweep
 from stabcol.studies.parameters import box
 from stabcol.studies.transient.disturbances import disturbances
 
@@ -42,7 +43,7 @@ def check(config: Config) -> str:
     memory.check_split(config, mesh, ranks=1)
     box.refuse_bad_shapes(config)
 
-    count = len(problem.warnings)
+    count, asks_for_gains = len(problem.warnings), config.nonmodal.model_dump(exclude_defaults=True)
     lines = [
         f"mesh: {len(mesh.cells):,} cells ({mesh.cell_type}{', curved' if mesh.curved else ''})",
         *_boundaries(problem),
@@ -51,6 +52,7 @@ def check(config: Config) -> str:
         *_parameters(config),
         *_critical(config),
         *_search(config),
+        *(GainSweep.of(config, problem).describe(problem) if asks_for_gains else []),
         f"unknowns: {unknowns:,}{'; the flow is enclosed' if problem.conditions.enclosed else ''}",
         *_randomness(config, problem),
         *([f"parameter nodes: {box.describe_cost(config)}"] if config.uncertain else []),

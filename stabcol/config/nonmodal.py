@@ -10,8 +10,6 @@ from stabcol.config.spectrum import ALL, WavenumberRange, Wavenumbers
 from stabcol.config.values import LIST, Count, Formula, Number, Positives, Section, Whole, as_list
 from stabcol.core import limits
 
-MOST_GAINS = 20
-MOST_RESOLVENTS = 10_000  # families times frequencies
 POINTS = 16  # of a range of frequencies
 
 
@@ -46,7 +44,7 @@ class NonmodalConfig(Section):
     times: Positives | None = None
     frequencies: Annotated[list[Frequency], BeforeValidator(_frequencies), LIST] | None = None
     wavenumbers: Wavenumbers | None = None  # None is the rightmost eigenvalue's family alone
-    gains: Annotated[Count, Field(le=MOST_GAINS)] = 1
+    gains: Annotated[Count, Field(le=limits.GAINS)] = 1
     forcing: Formula | None = None
     response: Formula | None = None
     cloud: bool = True

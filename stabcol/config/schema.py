@@ -19,6 +19,7 @@ from stabcol.config.collocation import CollocationConfig, PerturbationConfig
 from stabcol.config.conditions import BoundaryConfig, as_condition
 from stabcol.config.heat import HeatConfig
 from stabcol.config.mesh import MeshConfig
+from stabcol.config.nonmodal import NonmodalConfig
 from stabcol.config.parameters import (
     Parameter,
     Reach,
@@ -30,7 +31,6 @@ from stabcol.config.parameters import (
 )
 from stabcol.config.spectrum import (
     CriticalConfig,
-    NonmodalConfig,
     SpectrumConfig,
     WavenumberRange,
     azimuthal,
@@ -135,6 +135,7 @@ class Config(WithParameters):
         conditions = [to.formulas for to in self.boundaries.values()]
         conditions += [self.heat.formulas if self.heat else [], self.rotation or []]
         potentials = [run.potential or [] for run in self.transient.runs or []]
+        potentials.append(list(self.nonmodal.regions.values()))
         return Reach(
             behind(self.parameters, self.written.viscosity),
             behind(self.parameters, chain(*conditions, self.body_force or [], added_parameters())),

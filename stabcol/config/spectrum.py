@@ -1,4 +1,4 @@
-"""The sections `spectrum`, `nonmodal` and `critical`. docs/config.md describes their keys."""
+"""The sections `spectrum` and `critical`. docs/config.md describes their keys."""
 
 from dataclasses import dataclass
 from math import inf
@@ -19,7 +19,6 @@ from stabcol.config.values import (
     Formulas,
     Number,
     Positive,
-    Positives,
     Section,
     Whole,
     as_list,
@@ -133,20 +132,6 @@ class SpectrumConfig(Section):
     @property
     def has_waves(self) -> bool:
         return self.wavenumbers != [0]
-
-
-class NonmodalConfig(Section):
-    eigenvalues: Annotated[Whole, Field(ge=2, le=limits.EIGENVALUES)] = 30
-    times: Positives | None = None
-    frequencies: (
-        Annotated[
-            list[Annotated[Number, Field(ge=-limits.LARGEST_NUMBER, le=limits.LARGEST_NUMBER)]],
-            BeforeValidator(as_list),
-            Field(min_length=1, max_length=limits.LIST_LENGTH),
-        ]
-        | None
-    ) = None
-    cloud: bool = True
 
 
 class CriticalConfig(Section):

@@ -253,7 +253,8 @@ def solve_bytes(size: Size, ranks: int, *, oscillating: bool = True) -> float:
 def group_size(config: Config, mesh: Mesh, ranks: int, command: str, per_rank: float) -> int:
     """How many of the job's `ranks` share each solve, if each may use `per_rank`."""
     most = max(1, len(mesh.cells) // _CELLS_PER_RANK)
-    size = Size.of(mesh, config.spectrum.has_waves)
+    forced_waves = command == "nonmodal" and config.nonmodal.wavenumbers not in (None, [0])
+    size = Size.of(mesh, config.spectrum.has_waves or forced_waves)
     if config.ranks_per_solve:
         if (given := min(config.ranks_per_solve, ranks)) > most:
             raise InputError(
@@ -266,6 +267,8 @@ def group_size(config: Config, mesh: Mesh, ranks: int, command: str, per_rank: f
     # Direct or parameter nodes, and wavenumbers, are independent. Else spare ranks share a solve.
     has_many = config.collocation.method == "direct" or config.uncertain
     has_several = not isinstance(ks := config.wavenumbers, list) or len(ks) > 1
+    # So are the resolvent's frequencies, but one group steps in time for all.
+    has_several |= command == "nonmodal" and not config.nonmodal.growth
     spare = 1 if (command == "collocate" and has_many) or has_several else ranks
     cases = 1 if command == "critical" else len(config.viscosity)
     useful = size.unknowns // _UNKNOWNS_PER_RANK[mesh.dimension]

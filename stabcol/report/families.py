@@ -57,8 +57,6 @@ def coverage(summary: Summary) -> list[str]:
         sentences.append(f"Only the spanwise wavenumber(s) k = {_numbers(ks)} were searched.")
     elif summary.cell_type in ("triangle", "quadrilateral"):
         sentences.append(f"Spanwise disturbances were not searched: to add them, {_ADVICE}.")
-    if case.nonmodal and len(case.families) > 1:
-        sentences.append("Energy growth and gains are those of the rightmost eigenvalue's family.")
     return sentences
 
 

@@ -8,7 +8,7 @@ from stabcol.records.critical import Onset
 from stabcol.records.nonmodal import Nonmodal
 from stabcol.records.spectrum import Smallest
 from stabcol.records.summary import CaseResult, Summary
-from stabcol.report import energy, mesh_error, parameters
+from stabcol.report import energy, mesh_error, nonmodal, parameters
 from stabcol.report.families import family_name
 from stabcol.report.search import searched
 
@@ -49,7 +49,7 @@ def _blocks(summary: Summary, case: CaseResult) -> Iterator[Block]:
     if case.runs:
         yield from _runs(case)
     if case.nonmodal:
-        yield from _nonmodal(case.nonmodal)
+        yield from _nonmodal(summary, case.nonmodal)
 
 
 def _solves(onset: Onset) -> Table:
@@ -161,18 +161,16 @@ def _margin(margin: Margin, with_parameters: bool) -> str:
     )
 
 
-def _nonmodal(found: Nonmodal) -> Iterator[Block]:
-    growth, resolvent, projection = found.growth, found.resolvent, found.pseudospectra
-    columns = zip(growth.times, growth.gains, growth.errors, strict=True)
-    rows = [[f"{time:.4g}", f"{gain:.4g}", f"{error:.1%}"] for time, gain, error in columns]
-    yield Table(["t", "G(t)", "time-step error"], rows)
-    gains = zip(resolvent.frequencies, resolvent.gains, *projection.projected_gains, strict=True)
-    header = ["ω", "resolvent gain", *(f"on {k} dimensions" for k in projection.dimensions)]
-    yield Table(header, [[f"{number:.4g}" for number in row] for row in gains])
-    yield (
-        "All are lower bounds. G and the gain come from the whole operator. The pseudospectra come "
-        "from the last column's projection; as it grows, that column rises to the gain."
-    )
+def _nonmodal(summary: Summary, found: Nonmodal) -> Iterator[Block]:
+    if growth := found.growth:
+        columns = zip(growth.times, growth.gains, growth.errors, strict=True)
+        rows = [[f"{time:.4g}", f"{gain:.4g}", f"{error:.1%}"] for time, gain, error in columns]
+        yield Table(["t", "G(t)", "time-step error"], rows)
+    if len(found.by_family) > 1:
+        yield Table(*nonmodal.peak_rows(summary, found))
+        yield f"The gains of {nonmodal.family_of(summary, found.resolvent)}:"
+    yield Table(*nonmodal.gain_rows(found))
+    yield from nonmodal.remarks(summary, found)
 
 
 def _runs(case: CaseResult) -> Iterator[Block]:

@@ -5,6 +5,7 @@ from math import floor, log10
 from stabcol.records.collocation import Collocation
 from stabcol.records.summary import CaseResult, Summary
 from stabcol.records.transient import Course
+from stabcol.report import nonmodal
 from stabcol.report.critical import crossing
 from stabcol.report.doubt import advice, stability
 from stabcol.report.families import coverage, leading_family
@@ -23,9 +24,10 @@ def verdicts(summary: Summary) -> list[str]:
             else f"{case.title}: {rest}{_verdict(summary, case)}"
         )
         caveat = " (but see the warnings)" if case.warnings or summary.warnings else ""
-        lines.append(" ".join([f"{claim}{caveat}.", *advice(summary, case), *_drive(case)]))
+        after = [*advice(summary, case), *_drive(case), *nonmodal.meaning(summary, case)]
+        lines.append(" ".join([f"{claim}{caveat}.", *after]))
     scope = [*search_scope(summary), *followed_scope(summary), *mesh_scope(summary)]
-    scope += [*coverage(summary), *summary.scope]
+    scope += [*coverage(summary), *nonmodal.scope(summary), *summary.scope]
     if len(lines) == 1 or not scope:
         return [*lines[:-1], " ".join([lines[-1], *scope])]
     return [*lines, " ".join(scope)]
@@ -39,12 +41,7 @@ def _verdict(summary: Summary, case: CaseResult) -> str:
         found = case.collocation
         clauses.append(_fragility(found) + allowed(found.largest) + gaps(found))
     if case.nonmodal:
-        gain, time = case.nonmodal.growth.peak_gain, case.nonmodal.growth.peak_time
-        clauses.append(
-            f"energy can grow {gain:.3g} times by t = {time:.3g}"
-            if gain > 1
-            else "energy has decayed at every time tried"
-        )
+        clauses += nonmodal.clauses(summary, case.nonmodal)
     clauses += [f"{run.name}: {_ending(run.course)}" for run in case.runs or ()]
     return "; ".join(clauses)
 

@@ -55,7 +55,8 @@ def write_report(folder: Path) -> list[str]:
             pictures["Clouds"] += saved(statistics.clouds(folder, number, case))
             pictures["Clouds"] += saved(statistics.sensitivity(number, case))
             pictures["Non-modal"] += saved(nonmodal.pseudospectra(folder, number, case))
-            pictures["Non-modal"] += saved(nonmodal.gains(number, case))
+            pictures["Non-modal"] += saved(nonmodal.gains(summary, number, case))
+            pictures["Non-modal"] += saved(nonmodal.gain_map(summary, number, case))
             pictures["Histories"] += saved(histories(folder, number, case))
     write_text(folder / "report.html", page(summary, pictures, notes + warnings))
     return warnings

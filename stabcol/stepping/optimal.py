@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 
 from stabcol.core.arrays import Array
-from stabcol.eigen.gains import largest_gain, lengths
+from stabcol.eigen.gains import largest_gains, lengths
 from stabcol.eigen.pencil import Pencil
 from stabcol.parallel.linalg import destroying
 
@@ -68,17 +68,17 @@ def optimal_growth(pencil: Pencil, time: float, dt: float, guess: Array | None =
         with destroying(coarse):
             start = next(coarse.states(pencil.random(3 if guess is None else 2, seed=1)))
             start = start if guess is None else np.vstack([guess, start])
-            best = largest_gain(pencil, coarse, partial(coarse, adjoint=True), start)
+            best = largest_gains(pencil, coarse, partial(coarse, adjoint=True), start)
         fine, energies = _Propagator(pencil, time, 2 * steps), [1.0]
         with destroying(fine):
-            for state in fine.states(best.source[None]):
+            for state in fine.states(best.sources):
                 energies.append(lengths(pencil, state)[0] ** 2)
         # Second order: the finer result's error is a third of the difference.
-        error = abs(best.norm**2 / max(energies[-1], 1e-300) - 1) / 3
+        error = abs(best.norms[0] ** 2 / max(energies[-1], 1e-300) - 1) / 3
         if error < TIME_ERROR:
             break
-        steps, guess = 2 * steps, best.source
+        steps, guess = 2 * steps, best.sources[0]
     next_dt = time / steps * (2 if error < TIME_ERROR / 8 else 1)
     return Growth(
-        energies[-1], error, best.converged, next_dt, best.source, state[0], np.array(energies)
+        energies[-1], error, best.converged, next_dt, best.sources[0], state[0], np.array(energies)
     )

@@ -8,7 +8,7 @@ import pytest
 import scipy.linalg
 
 from stabcol.eigen.clusters import Resolvents, choose_clusters, with_adjoints
-from stabcol.eigen.gains import least_epsilon, projected_operator, resolvent_gain
+from stabcol.eigen.gains import least_epsilon, projected_operator, resolvent_gains
 from stabcol.eigen.perturbed import Follower
 from stabcol.eigen.search.rightmost import rightmost
 from stabcol.eigen.shift_invert import continued, smallest
@@ -74,7 +74,7 @@ def test_gains():
     identity = np.eye(len(operator))
     for frequency in (-0.8, 0, 0.8):
         truth = 1 / np.linalg.svdvals(1j * frequency * identity - operator)[-1]
-        assert resolvent_gain(pencil, frequency).norm == pytest.approx(truth, rel=1e-4)
+        assert resolvent_gains(pencil, frequency).norms[0] == pytest.approx(truth, rel=1e-4)
     truth = np.linalg.norm(scipy.linalg.expm(0.5 * operator), 2) ** 2
     assert optimal_growth(pencil, 0.5, 0.02).gain == pytest.approx(truth, rel=1e-2)
     epsilons = least_epsilon(projected_operator(pencil, found.modes), found.values[:1].conj())

@@ -100,7 +100,7 @@ def _draw(
     else:
         axis.set_axis_off()
     axis.set_title(
-        re.sub(r"(?<=[u†])_([xyz])$", r"$_\1$", panel.label), fontsize=9, loc="left", y=1, pad=3
+        re.sub(r"(?<=[uf†])_([xyz])$", r"$_\1$", panel.label), fontsize=9, loc="left", y=1, pad=3
     )
     axis.tick_params(labelsize=7)
     gap = 0.08 / (axis.get_position().width * WIDTH)

@@ -13,6 +13,7 @@ from stabcol.store.snapshots import snapshot_files
 from stabcol.store.xdmf import read_fields
 
 _MOST_RUNS = 6
+_MOST_GAINS = 3
 
 
 @dataclass(frozen=True)
@@ -38,23 +39,24 @@ def _scalar(label: str, field: Array) -> Panel:
     return Panel(label, field) if field.ndim == 1 else _size(f"|{label}|", field)
 
 
-def _strongest(title: str, symbol: str, fields: dict[str, Array], name: str) -> Panel:
-    """The y component shows a wave best, unless the mode has next to none."""
-    parts = np.hstack([fields[f"{name}_real"], fields[f"{name}_imag"]])
+def _strongest(
+    title: str, symbol: str, fields: dict[str, Array], name: str, least: float = 0.02
+) -> Panel:
+    """The y component shows a wave best, unless it has under the `least` share of the largest."""
+    parts = np.hstack(
+        [fields[key] for key in (name, f"{name}_real", f"{name}_imag") if key in fields]
+    )
     sizes = np.abs(parts).max(axis=0)
-    column = 1 if sizes[1] > 0.02 * sizes.max() else int(sizes.argmax())
+    column = 1 if sizes[1] > least * sizes.max() else int(sizes.argmax())
     part, component = ("Re", "Im")[column // 3], "xyz"[column % 3]
     return Panel(f"{title}, {part} {symbol}_{component}", parts[:, column])
-
-
-def _real(fields: dict[str, Array], name: str) -> Array:
-    return fields[name] if name in fields else fields[f"{name}_real"]
 
 
 def scenes(folder: Path, number: int, case: CaseResult) -> Iterator[Scene]:
     own = folder / f"case-{number}"
     makers = {"flow": _flow, "mode": _mode, "force": _force, "mesh-error": _mesh_error}
     makers |= {"snapshots": _snapshots, "potentials": _potentials, "optimal": _optimal}
+    makers |= {"forcing": _forcing}
     for name, make in makers.items():
         caption, panels = make(own, case)
         if panels:
@@ -134,15 +136,28 @@ def _potentials(folder: Path, case: CaseResult) -> tuple[str, list[Panel]]:
 
 
 def _optimal(folder: Path, case: CaseResult) -> tuple[str, list[Panel]]:
+    if not (growth := case.nonmodal and case.nonmodal.growth):
+        return "", []
+    fields = read_fields(folder / "optimal_growth", growth.times.index(growth.peak_time))
+    return "the disturbance that grows most.", [
+        _strongest("at t = 0", "u", fields, "initial"),
+        _strongest(f"at t = {growth.peak_time:.3g}", "u", fields, "final"),
+    ]
+
+
+def _forcing(folder: Path, case: CaseResult) -> tuple[str, list[Panel]]:
     if not case.nonmodal:
         return "", []
-    growth, gain = case.nonmodal.growth, case.nonmodal.resolvent
-    time, frequency = growth.peak_time, gain.peak_frequency
-    grown = read_fields(folder / "optimal_growth", growth.times.index(time))
-    forced = read_fields(folder / "resolvent", gain.frequencies.index(frequency))
-    return "what grows most, and what is amplified most (y components).", [
-        Panel("optimal disturbance at t = 0", _real(grown, "initial")[:, 1]),
-        Panel(f"the same at t = {time:.3g}", _real(grown, "final")[:, 1]),
-        Panel(f"optimal forcing at ω = {frequency:.3g}", forced["forcing_real"][:, 1]),
-        Panel("its response", forced["response_real"][:, 1]),
-    ]
+    found, panels = case.nonmodal.resolvent, []
+    step = found.frequencies.index(found.peak_frequency)
+    fields = read_fields(folder / found.file, step)
+    for rank, gains in enumerate((found.gains, *found.further_gains)[:_MOST_GAINS], 1):
+        end = f"_{rank}" * (rank > 1)
+        titles = {"forcing": f"forcing {rank}", "response": f"its response, gain {gains[step]:.3g}"}
+        for (name, title), symbol in zip(titles.items(), "fu", strict=True):
+            panels.append(_strongest(title, symbol, fields, name + end, least=0.5))
+        for name, symbol in zip(titles, ("heating", "T"), strict=True):
+            if rank == 1 and (key := f"{name}_temperature_real") in fields:
+                panels.append(Panel(f"{name} 1, Re {symbol}", fields[key]))
+    where = f"ω = {found.peak_frequency:.3g}, where the gain is largest"
+    return f"the optimal forcing and its response at {where}.", panels

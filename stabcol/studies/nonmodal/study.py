@@ -1,7 +1,8 @@
-"""The non-modal study at one viscosity, in the rightmost eigenvalue's family (docs/method.md).
+"""The non-modal study at one viscosity (docs/nonmodal.md).
 
-For du/dt = L u in the L2 norm it gives the optimal growth G(t) = ‖exp(tL)‖², the resolvent gain
-‖(iω − L)⁻¹‖, and the pseudospectra of a projection of L. All is collective on the team.
+For du/dt = L u in the energy norm it gives the resolvent's gains (see resolvent.py) and, in the
+rightmost eigenvalue's family, the optimal growth G(t) = ‖exp(tL)‖² and the pseudospectra of a
+projection of L. All is collective on the team.
 """
 
 from collections.abc import Sequence
@@ -11,20 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from stabcol.config.spectrum import NonmodalConfig
+from stabcol.config.nonmodal import NonmodalConfig
 from stabcol.core.errors import InputError
-from stabcol.eigen.gains import least_epsilon, projected_operator, resolvent_gain
+from stabcol.eigen.gains import least_epsilon, projected_operator
 from stabcol.eigen.pencil import Pencil
 from stabcol.eigen.search.rightmost import Spectrum
 from stabcol.families.family import Family
 from stabcol.job.case import Case
-from stabcol.parallel.groups import wait
-from stabcol.records.nonmodal import FrequencyResponse, Nonmodal, Projection, TransientGrowth
+from stabcol.records.nonmodal import Nonmodal, Projection, TransientGrowth
 from stabcol.records.summary import CaseResult
 from stabcol.stepping.optimal import TIME_ERROR, optimal_growth
-from stabcol.store.files import load_arrays, save_arrays
+from stabcol.store.files import save_arrays
 from stabcol.store.xdmf import write_fields
 from stabcol.studies.collocate.study import CollocationStudy
+from stabcol.studies.nonmodal.resolvent import GainSweep, frequency_responses, unconverged
 from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.studies.spectrum.fields import write_flow_and_modes
 from stabcol.studies.spectrum.survey import Surveyor
@@ -33,7 +34,6 @@ _MOST_TIMES = 9  # each twice the last
 _REFINEMENTS = 3  # of the peak
 _LARGEST_EXPONENT = 100  # of the leading mode's energy
 _MOST_STEPS = 10**5
-_FREQUENCIES = 16
 _POINTS = 61  # per side of a picture of the pseudospectra
 
 
@@ -42,6 +42,7 @@ class NonmodalStudy:
     """Takes a case and its steady flow to its result. `cloud` adds collocation's statistics."""
 
     settings: NonmodalConfig
+    sweep: GainSweep
     surveyor: Surveyor
     cloud: CollocationStudy | None
 
@@ -54,19 +55,32 @@ class NonmodalStudy:
             else:
                 result = survey.result(base, listed)
                 write_flow_and_modes(case, base, family.flow, survey, listed)
-            with progress.stage("growth"):
-                growth, rough_growth = transient_growth(
-                    case, family, pencil, result.leading, settings.times
-                )
+            growth = projection = None
+            if settings.growth:
+                with progress.stage("growth"):
+                    growth, warnings = transient_growth(
+                        case, family, pencil, result.leading, settings.times
+                    )
+                result = result.warned(*warnings)
             with progress.stage("resolvent"):
-                gains, rough_gains = frequency_response(
-                    case, family, pencil, spectrum, settings.frequencies
-                )
-            with progress.stage("pseudospectra", case.label("pseudospectra")):
-                radius = max(_close_radius(result), 1e-8 * pencil.rate)
-                projection = pseudospectra(case, pencil, spectrum, gains.frequencies, radius)
-        result = result.warned(*rough_growth, *rough_gains)
-        return replace(result, nonmodal=Nonmodal(growth, gains, projection))
+                follower = self.surveyor.follower(base)
+                responses = frequency_responses(case, self.sweep, follower, survey, leader)
+            best = max(responses, key=lambda one: float(f"{one.peak_gain:.6e}"))
+            if settings.pseudospectra:
+                # Only the plain resolvent of this family is what the projection approximates.
+                is_plain = self.sweep.kinds is None and not settings.regions
+                frequencies = best.frequencies if is_plain else ()
+                with progress.stage("pseudospectra", case.label("pseudospectra")):
+                    radius = max(_close_radius(result), 1e-8 * pencil.rate)
+                    projection = pseudospectra(case, pencil, spectrum, frequencies, radius)
+        found = Nonmodal(
+            growth=growth,
+            resolvent=best,
+            resolvents=responses if self.sweep.kinds else None,
+            regions=settings.regions or None,
+            pseudospectra=projection,
+        )
+        return replace(result.warned(*unconverged(responses)), nonmodal=found)
 
 
 def _close_radius(result: CaseResult) -> float:
@@ -155,46 +169,6 @@ def _peak(gains: dict[float, float]) -> float:
     return peak if np.abs(times - peak).min() > 0.01 * peak else 0.0
 
 
-def frequency_response(
-    case: Case, family: Family, pencil: Pencil, spectrum: Spectrum, given: Sequence[float] | None
-) -> tuple[FrequencyResponse, list[str]]:
-    """‖(iω − L)⁻¹‖ at the `given` ω, or at even steps and the resonances; and warnings."""
-    team, spaces, resonances = case.team, family.spaces, spectrum.values[:3].imag
-    top = 1.5 * max(pencil.rate, abs(resonances[0]))
-    even = np.linspace(0, top, _FREQUENCIES)
-    even = even if pencil.is_real else np.r_[-even[:0:-1], even]
-    resonances = resonances[np.abs(resonances) < top]
-    apart = np.abs(even[:, None] - resonances).min(axis=1) > 1e-3 * top
-    usual = np.r_[even[apart], resonances]
-    frequencies = np.unique(given or usual)
-    paths = [case.checkpoint / f"resolvent-{n + 1}.h5" for n in range(len(frequencies))]
-
-    def solve(frequency: float) -> dict[str, Any]:
-        gain = resolvent_gain(pencil, frequency)
-        fields = {"forcing": spaces.field(gain.source), "response": spaces.field(gain.image)}
-        return {"gain": gain.norm, "converged": gain.converged, **fields}
-
-    own = range(len(paths))[team.share(len(paths))]
-    with case.progress.bar(case.label("resolvent gain"), len(own)) as advance:
-        for n in own:
-            case.alone.stored(paths[n].stem, partial(solve, frequencies[n]))
-            advance()
-    wait(team.comm)
-    gains, converged = np.array([(a["gain"], a["converged"]) for a in map(load_arrays, paths)]).T
-    if case.writes:
-        names = ("forcing", "response")
-        steps = (
-            spaces.apart({name: family.kind.physical(a[name]).astype(complex) for name in names})
-            for a in map(load_arrays, paths)
-        )
-        write_fields(case.folder / "resolvent", spaces.mesh, zip(frequencies, steps, strict=True))
-    summary = FrequencyResponse(
-        tuple(frequencies), tuple(gains), frequencies[gains.argmax()], gains.max()
-    )
-    rough = ", ".join(f"{frequency:.4g}" for frequency in frequencies[converged == 0])
-    return summary, [f"The resolvent gain has not converged at ω = {rough}."] if rough else []
-
-
 def pseudospectra(
     case: Case, pencil: Pencil, spectrum: Spectrum, frequencies: Sequence[float], radius: float
 ) -> Projection:
@@ -224,4 +198,4 @@ def pseudospectra(
         )
     dimensions, points = (max(1, size // 2), size), 1j * np.array(frequencies)
     gains = (tuple(1 / least_epsilon(operator[:, :k], points)) for k in dimensions)
-    return Projection(dimensions, tuple(gains))
+    return Projection(dimensions, tuple(gains) if frequencies else ())
