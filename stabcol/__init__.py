@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "stabcol.core.errors",
     "SolverError": "stabcol.core.errors",
+    "linearise": "stabcol.studies.spectrum.matrices",
     "load_config": "stabcol.config",
     "load_result": "stabcol.report.result",
     "load_surrogate": "stabcol.store.surrogates",

@@ -1,9 +1,10 @@
-"""report.html: one page with nothing to fetch. All text from a summary is escaped."""
+"""report.html, and a result in a notebook: HTML with nothing to fetch, and all text escaped."""
 
 import base64
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from html import escape, unescape
 
 from stabcol.records.summary import Summary
 from stabcol.report import tables
@@ -27,17 +28,15 @@ th, td { padding: .15rem .6rem; text-align: right; white-space: nowrap; }
 th { border-bottom: 1px solid #888; } pre { background: #f5f5f5; padding: 1rem; font-size: .8rem; }
 """
 
+_IMAGE = re.compile(r'<img src="data:image/png;base64,([A-Za-z0-9+/=]+)" alt="([^"]*)">')
+
 type Picture = tuple[str, bytes]  # caption and PNG
 
 
 def page(summary: Summary, pictures: dict[str, list[Picture]], notes: Sequence[str]) -> str:
     """`pictures` holds each heading's figures."""
     parts = {heading: list(map(_figure, own)) for heading, own in pictures.items() if own}
-    parts["Numbers"] = [
-        line
-        for heading, blocks in tables.sections(summary)
-        for line in (_tag("h3", heading), *map(_block, blocks))
-    ]
+    parts["Numbers"] = list(_numbers(summary))
     parts["Checks"] = [_block(_checks(summary)), *map(_block, notes)]
     parts["Provenance"] = list(_provenance(summary))
     heading = f"stabcol {summary.command}: {summary.cells:,} cells, {summary.unknowns:,} unknowns"
@@ -54,6 +53,26 @@ def page(summary: Summary, pictures: dict[str, list[Picture]], notes: Sequence[s
     for number, (name, content) in enumerate(parts.items()):
         lines += [f'<h2 id="{number}">{name}</h2>', *content]
     return "\n".join([*lines, "</html>\n"])
+
+
+def notebook(summary: Summary, report: str) -> str:
+    """A fragment with no style sheet. Of the stored `report`, it takes only the pictures."""
+    pictures = [(unescape(alt), base64.b64decode(png)) for png, alt in _IMAGE.findall(report)]
+    lines = [
+        *(f"<p>{_tag('strong', text)}</p>" for text in verdicts(summary)),
+        *(_tag("p", f"Warning: {text}") for text in summary.all_warnings),
+        *(_tag("p", f"Note: {text}") for text in summary.notes),
+        "<details><summary>Numbers</summary>",
+        *_numbers(summary),
+        "</details>",
+        *(_figure(one).replace("<img ", '<img style="max-width: 100%" ', 1) for one in pictures),
+    ]
+    return "\n".join(['<div style="max-width: 52rem">', *lines, "</div>"])
+
+
+def _numbers(summary: Summary) -> Iterator[str]:
+    for heading, blocks in tables.sections(summary):
+        yield from (_tag("h3", heading), *map(_block, blocks))
 
 
 def _tag(name: str, text: object, style: str = "") -> str:
