@@ -77,7 +77,7 @@ def factorisation(config: str, *settings: str) -> dict[str, float]:
 
 
 def three_gains(config: str, *settings: str) -> dict[float, dict[str, float]]:
-    """By frequency: their solves, and their CPU time over that of the factorisation they include."""
+    """By frequency: the solves, and the CPU time over that of the factorisation it includes."""
     costs = {}
     with linearised(config, *settings) as (_, pencil):
         pencil.factorised(1j).destroy()  # The first also orders the unknowns.
