@@ -1,0 +1,11 @@
+"""How well a given flow fits the mesh and the equations' constraints (docs/given-flows.md)."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class GivenFlow:
+    source: str  # the file's name, or "expressions"
+    divergence: float  # ‖∇·U‖ / ‖∇U‖
+    boundary_misfit: float  # the most by which U misses a condition, over its top speed
+    coverage: float  # the share of the mesh's nodes that lie within the data
