@@ -7,7 +7,7 @@ share out the pairs, and each is stored as it finishes.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import groupby, product
 from pathlib import Path
@@ -104,7 +104,7 @@ def frequency_responses(
     """Each family's gains. It also writes their fields. Collective on the team."""
     team, kinds = case.team, sweep.kinds or [leader.family.kind]
 
-    def opened(kind: Kind) -> Any:
+    def opened(kind: Kind) -> AbstractContextManager[tuple[Family, Pencil]]:
         is_open = kind == leader.family.kind
         return nullcontext((leader.family, leader.pencil)) if is_open else follower.open(kind)
 
@@ -124,9 +124,9 @@ def frequency_responses(
 
     # Dealt in turn, since the cost changes with the frequency.
     own = on_root(team.comm, unsolved)[team.index :: team.groups]
-    with case.progress.bar(case.label("resolvent gain"), len(own)) as advance, ExitStack() as stack:
-        masses = {key: one.mass(leader.family.spaces) for key, one in sweep.regions.items()}
-        stack.enter_context(destroying(*masses.values()))
+    masses = {key: one.mass(leader.family.spaces) for key, one in sweep.regions.items()}
+    bar = case.progress.bar(case.label("resolvent gain"), len(own))
+    with destroying(*masses.values()), bar as advance:
         for kind, pairs in groupby(own, lambda pair: pair[0]):
             with opened(kind) as (family, pencil):
                 for _, n in pairs:
@@ -163,7 +163,13 @@ def unconverged(responses: Sequence[FrequencyResponse]) -> list[str]:
     if not rough:
         return []
     listed = ", ".join(f"{frequency:.4g}" for frequency in rough)
-    return [f"The resolvent gain has not converged at ω = {listed}, so it may be too low there."]
+    text = f"The resolvent gain has not converged at ω = {listed}, so it may be too low there."
+    if any(0 in gains for one in responses for gains in (one.gains, *one.further_gains)):
+        text += (
+            " A gain of 0 is lost in the first one's rounding, or a region is too small to hold so "
+            "many. Lower nonmodal.gains."
+        )
+    return [text]
 
 
 def _usual_frequencies(pencil: Pencil, resonances: Array) -> list[float]:
