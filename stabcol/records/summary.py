@@ -9,6 +9,7 @@ from stabcol.records.critical import Onset
 from stabcol.records.doubt import MeshDoubt, doubts
 from stabcol.records.energy import EnergyBudget
 from stabcol.records.families import FamilyResult, Sweep
+from stabcol.records.given import GivenFlow
 from stabcol.records.nonmodal import Nonmodal
 from stabcol.records.spectrum import Derivatives, Listing, Sensitivity, Smallest, Steady
 from stabcol.records.transient import Ending, Run
@@ -111,6 +112,7 @@ class Summary:
     onset: Onset | None = inline(optional=True)
     cases: tuple[CaseResult, ...]
     at_rest: bool = False  # nothing drives the flow
+    given_flow: GivenFlow | None = None  # if it was not solved for
     scope: tuple[str, ...] = ()  # sentences on what the verdict does not cover
     notes: tuple[str, ...] = ()  # sentences on how the input was read
     warnings: tuple[str, ...]

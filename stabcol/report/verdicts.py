@@ -17,6 +17,7 @@ from stabcol.report.search import search_scope
 def verdicts(summary: Summary) -> list[str]:
     """One line for each case, with its advice; and what the verdicts do not cover."""
     lines, rest = [], "the fluid is at rest, and " * summary.at_rest
+    rest += "the given flow is " * bool(summary.given_flow)
     for case in summary.cases:
         claim = (
             crossing(summary, summary.onset)
@@ -24,7 +25,8 @@ def verdicts(summary: Summary) -> list[str]:
             else f"{case.title}: {rest}{_verdict(summary, case)}"
         )
         caveat = " (but see the warnings)" if case.warnings or summary.warnings else ""
-        after = [*advice(summary, case), *_drive(case), *nonmodal.meaning(summary, case)]
+        after = [*advice(summary, case), *_unsteadiness(summary, case), *_drive(case)]
+        after += nonmodal.meaning(summary, case)
         lines.append(" ".join([f"{claim}{caveat}.", *after]))
     scope = [*search_scope(summary), *followed_scope(summary), *mesh_scope(summary)]
     scope += [*coverage(summary), *nonmodal.scope(summary), *summary.scope]
@@ -44,6 +46,11 @@ def _verdict(summary: Summary, case: CaseResult) -> str:
         clauses += nonmodal.clauses(summary, case.nonmodal)
     clauses += [f"{run.name}: {_ending(run.course)}" for run in case.runs or ()]
     return "; ".join(clauses)
+
+
+def _unsteadiness(summary: Summary, case: CaseResult) -> list[str]:
+    share = f"{case.steady.steady_residual:.2g} of the forces in the steady equations"
+    return [f"It leaves unbalanced {share}."] if summary.given_flow else []
 
 
 def _drive(case: CaseResult) -> list[str]:

@@ -107,7 +107,7 @@ def _mesh_error(folder: Path, case: CaseResult) -> tuple[str, list[Panel]]:
 
 
 def _force(folder: Path, case: CaseResult) -> tuple[str, list[Panel]]:
-    if not case.derivatives:
+    if not (case.derivatives and case.derivatives.force_peak):
         return "", []
     fields = read_fields(folder / "force_sensitivity")
     growth = fields["dlambda_dforce_real"]
