@@ -120,8 +120,8 @@ def largest_gains(
     sources, images_of = axes[:count] @ right.vectors[: len(images)], axes[:count] @ images
     phases = np.sign(inner(pencil.comm, sources, pencil.random(1, seed=0)))
     missing = (0, count - len(sources))
-    blocks = (np.pad(block / phases, (missing, (0, 0))) for block in (sources, images_of))
-    return Gains(np.pad(norms[:count], missing), *blocks, converged, len(images) + len(returns))
+    x, ax = (np.pad(block / phases, (missing, (0, 0))) for block in (sources, images_of))
+    return Gains(np.pad(norms[:count], missing), x, ax, converged, len(images) + len(returns))
 
 
 def resolvent_gains(

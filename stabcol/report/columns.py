@@ -96,7 +96,7 @@ def _runs(case: CaseResult) -> Iterator[Row]:
             "steps": course.steps,
             "time": course.ending.time,
             "distance": course.ending.distance,
-            **_parts(fit and complex(fit.rate, fit.frequency), "fit_"),
+            **_parts(complex(fit.rate, fit.frequency) if fit else None, "fit_"),
         }
 
 

@@ -7,6 +7,7 @@ The unknowns v are the free velocities, with any temperature, and then the free 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -92,18 +93,19 @@ def linearise(
     memory.check_level(config, ranks=1)
     problem = build_problem(config)
     kind = Kind(_wavenumber(config, problem, wavenumber), _parity(problem, parity))
+    memory.check_memory(memory.Size.of(problem.mesh, bool(kind.wavenumber)), 1)
     potential, progress = spectrum_potential(config, problem), Progress(speaks=True)
     for warning in problem.warnings:
         progress.say(f"warning: {warning}")
     with petsc_options(config.petsc), destroying(flow := problem.flow(MPI.COMM_SELF)):
         base = _steady(flow, config.viscosity[: case % count + 1], progress)
 
-        def added(family: Family) -> Operator:
+        def added(potential: Array, family: Family) -> Operator:
             with destroying(term := Perturbation(flow, config.perturbation.operator)):
                 return term.matrix(potential, family)
 
-        follower = Follower(Families(flow), base, None if potential is None else added)
-        with follower.open(kind) as (family, pencil):
+        term = None if potential is None else partial(added, potential)
+        with Follower(Families(flow), base, term).open(kind) as (family, pencil):
             phase = pencil.random(1, seed=0)[0]
             return Linearisation(*_matrices(pencil), kind.wavenumber, kind.parity, family, phase)
 
