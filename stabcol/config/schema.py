@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from stabcol.config.base_flow import BaseFlowConfig
 from stabcol.config.collocation import CollocationConfig, PerturbationConfig
 from stabcol.config.conditions import BoundaryConfig, as_condition
 from stabcol.config.heat import HeatConfig
@@ -40,6 +41,7 @@ from stabcol.config.values import (
     LIST,
     POSITIVE,
     CountOrAuto,
+    Formula,
     Formulas,
     Scalar,
     Tied,
@@ -59,6 +61,9 @@ def _three(value: Any) -> Any:
     return value
 
 
+Names = Annotated[list[Annotated[str, BeforeValidator(str)]], BeforeValidator(as_list)]
+
+
 class Config(WithParameters):
     """A checked config. Make one with `load_config`.
 
@@ -71,9 +76,12 @@ class Config(WithParameters):
     coordinates: Annotated[str, choice("cartesian", "axisymmetric")] = "cartesian"
     viscosity: Annotated[list[Annotated[Tied, POSITIVE]], BeforeValidator(as_list), LIST]
     boundaries: dict[str, Annotated[BoundaryConfig, BeforeValidator(as_condition)]] = {}
+    far: Names | None = None  # None: the boundaries with `outflow`
     body_force: Formulas | None = None
     heat: HeatConfig | None = None
     rotation: Annotated[list[Scalar], BeforeValidator(_three)] | None = None
+    base_flow: BaseFlowConfig | None = None
+    sponge: Formula | None = None
     spectrum: SpectrumConfig = SpectrumConfig()
     perturbation: PerturbationConfig = PerturbationConfig()
     collocation: CollocationConfig = CollocationConfig()
@@ -134,6 +142,7 @@ class Config(WithParameters):
         """Which parameters the viscosity, the conditions, the mesh and the potentials depend on."""
         conditions = [to.formulas for to in self.boundaries.values()]
         conditions += [self.heat.formulas if self.heat else [], self.rotation or []]
+        conditions += [self.base_flow.formulas if self.base_flow else [], [self.sponge or ""]]
         potentials = [run.potential or [] for run in self.transient.runs or []]
         potentials.append(list(self.nonmodal.regions.values()))
         return Reach(

@@ -68,7 +68,30 @@ def choices(config: Config, mesh: Mesh) -> Chosen:
         chosen.setdefault(find_group(mesh, "inlet"), inflow)
         chosen.setdefault(find_group(mesh, "outlet"), BoundaryConfig(kind="outflow"))
         chosen.setdefault(find_group(mesh, "walls"), BoundaryConfig(kind="no-slip"))
+    far_groups(config, mesh, chosen)  # Bad names are refused before any work.
     return chosen
+
+
+def far_groups(config: Config, mesh: Mesh, chosen: Chosen) -> list[Key]:
+    """The groups that stand for infinity: those in `far`, or else those with `outflow`."""
+    if config.far is None:
+        return [key for key, given in chosen.items() if given.kind == "outflow"]
+    keys = []
+    for name in config.far:
+        try:
+            keys.append(key := find_group(mesh, name))
+        except InputError as error:
+            reason = str(error).removeprefix(f"boundaries.{name}: ")
+            raise InputError(f"far: '{name}': {reason}") from None
+        given = chosen.get(key)
+        if not given:
+            raise InputError(f"far: '{name}' has no entry under boundaries. Give it one.")
+        if given.periodic or given.kind in ("mirror", "axis", "empty", "interior"):
+            raise InputError(
+                f"far: '{name}' is '{given}', so the fluid goes on beyond it, and it cannot stand "
+                "for infinity. Remove it from the list."
+            )
+    return keys
 
 
 def _add_partner(mesh: Mesh, chosen: Chosen, key: Key, name: str) -> None:

@@ -1,9 +1,10 @@
-"""The mesh's error in the first eigenvalue, and the doubts that leave a verdict open.
+"""The first eigenvalue's errors from mesh and domain, and the doubts that leave a verdict open.
 
 A doubt is a named reason why the sign of the largest growth rate is not known (docs/doubt.md).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
 from stabcol.records.spectrum import Search
 
@@ -11,6 +12,7 @@ _NEUTRAL = 1e-10  # times the flow's rate: the sign of a smaller Re λ is not kn
 # The share of the error that is taken to be left once every cell is split. A smooth flow leaves
 # 1/16 and a sharp corner up to 1/2; with this, the estimate is off by about as much for either.
 RATIO = 1 / 3
+MINOR = 0.1  # of the width of all bounds together
 _CANCELLING = 1 / 4  # of the parts' sizes: they may cancel on this mesh, and not on the next
 
 
@@ -62,15 +64,99 @@ class MeshDoubt:
     walls_left_out: tuple[str, ...] = ()  # and those for which that could not be done
 
 
-def doubts(growth: float, rate: float, mesh: MeshDoubt | None, searches: list[Search]) -> list[str]:
+@dataclass(frozen=True)
+class FarBoundary:
+    """What moving some groups to infinity would add to λ."""
+
+    names: tuple[str, ...]
+    distance: float  # L, from the mode's wavemaker
+    slope: complex  # dλ/d ln L
+    error: complex
+    exponent: float  # the error falls like L to minus this power, at least for a start
+    margin: float  # by how much its real part may be off, besides its own size
+    # "power law", "lengthened" (a duct, solved once more), "negligible" (a duct; the error is an
+    # upper bound), or why `error` is no more than an order of size: "reached" or "unsettled".
+    method: str
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.method not in ("reached", "unsettled")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DomainDoubt:
+    """λ(far boundaries at infinity) − λ(this domain), or why that is not known."""
+
+    DERIVED = ("bounds",)
+
+    parts: tuple[FarBoundary, ...] = ()
+    skipped: str | None = None  # why there are none
+    # Far groups that a decaying first mode reaches. Such a mode belongs to the box, and in a larger
+    # one comes ever closer to the axis without crossing it. So it gets no bounds.
+    filled: tuple[str, ...] = ()
+    not_far: tuple[str, ...] = ()  # inlets and sides that `far` does not list
+    immovable: dict[str, str] = field(default_factory=dict)  # far groups left out, and why
+
+    @property
+    def total(self) -> complex | None:
+        """None unless every part can be trusted."""
+        is_known = self.parts and not self.filled and all(one.is_trusted for one in self.parts)
+        return sum(one.error for one in self.parts) if is_known else None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Of the error in Re λ: from none of the estimate to twice it, and a margin at least."""
+        shift = sum(one.error.real for one in self.parts if one.is_trusted)
+        spread = max(abs(shift), sum(one.margin for one in self.parts if one.is_trusted))
+        spread += sum(one.margin for one in self.parts if not one.is_trusted)
+        return shift - spread, shift + spread
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The mesh's and the domain's errors in Re λ together."""
+
+    shift: float | None  # the estimate; None if more than a minor part has only bounds
+    bounds: tuple[float, float]
+
+    @classmethod
+    def of(cls, mesh: MeshDoubt | None, domain: DomainDoubt | None) -> Self | None:
+        """None if neither is known."""
+        known: list[tuple[complex | None, tuple[float, float]]] = []
+        if mesh and mesh.estimate:
+            known.append((mesh.estimate.total, mesh.estimate.bounds))
+        if domain and domain.parts:
+            known.append((domain.total, domain.bounds))
+        if not known:
+            return None
+        low, high = (sum(bounds[side] for _, bounds in known) for side in (0, 1))
+        unknown = sum(bounds[1] - bounds[0] for total, bounds in known if total is None)
+        shift = sum(total.real for total, _ in known if total is not None)
+        return cls(None if unknown > MINOR * (high - low) else shift, (low, high))
+
+    def leaves_open(self, growth: float) -> bool:
+        return self.bounds[0] <= -growth <= self.bounds[1]
+
+
+def doubts(
+    growth: float,
+    rate: float,
+    mesh: MeshDoubt | None,
+    searches: list[Search],
+    domain: DomainDoubt | None = None,
+) -> list[str]:
     """What leaves the sign of the largest growth rate open, by name.
 
     `rate` is the flow's own, which sets the size of rounding errors; `searches` are each family's.
     """
     mesh = mesh or MeshDoubt()
+    by_mesh = bool(mesh.estimate and mesh.estimate.leaves_open(growth))
+    # The domain is named if it leaves the sign open by itself, or tips the balance.
+    errors = Errors.of(None if by_mesh else mesh, domain)
     own = {
         "rounding": abs(growth) < _NEUTRAL * rate,
-        "mesh": bool(mesh.estimate and mesh.estimate.leaves_open(growth)),
+        "mesh": by_mesh,
+        "domain": bool(errors and errors.leaves_open(growth)),
         "failure": bool(mesh.failure),
         "unmatched": mesh.unmatched and growth >= 0 and not mesh.failure,
     }
