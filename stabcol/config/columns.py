@@ -6,6 +6,7 @@ The names are those of spreadsheets, ParaView (Points:0, U:0), OpenFOAM (U_x, U_
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,6 +58,7 @@ _OTHERS = {
 }
 _PLAIN_UNIT = r"(?<=\S)[ _](?:[cmuµ]?m|px|pixels?)(?:[/_](?:s|sec|frame))?$"
 _DIVISOR = r"(?<=\w) ?/ ?[\w∞]*$"
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a"}
 _LISTED = 12
 _ROUNDING = 1e-9
 
@@ -70,11 +72,15 @@ class Samples:
     invalid: Array  # (row, axis) of the rows that a mask took out, where they give a place
     notes: tuple[str, ...]  # which column became what, and what was left out
     warnings: tuple[str, ...]  # what was guessed
+    columns: dict[str, Array]  # of a field: all that hold numbers, by name, less the coordinates
 
 
-def read_samples(path: Path, components: list[int], *, axisymmetric: bool = False) -> Samples:
+def read_samples(
+    path: Path, components: list[int], *, axisymmetric: bool = False, field: bool = False
+) -> Samples:
     """The table must give these directions of the velocity. Where it names all three, all are read.
 
+    In a `field` a blank or NaN marks a missing value, and the velocities have three components.
     Notes and warnings are clauses about the table, such as "its columns …".
     """
     whole = read_table(path)
@@ -107,9 +113,20 @@ def read_samples(path: Path, components: list[int], *, axisymmetric: bool = Fals
             f"{f', and {_described(unused)} cannot be one' if unused else ''}. Rename a column "
             "that is one, and give a column of zeros where one vanishes."
         )
-    points, velocities = np.hsplit(numbers(used), [len(coordinates)])
+    columns: dict[str, Array] = {}
+    if field:
+        columns = {column.name: _with_gaps(column) for column in named.values()}
+        for column in (column for column in unused if column.has_numbers):
+            with suppress(InputError):  # It holds remarks.
+                columns[column.name] = _with_gaps(column)
+        points, unused = numbers(list(coordinates.values())), []
+        velocities = np.zeros((len(points), 3))
+        for direction, column in named.items():
+            velocities[:, direction] = columns[column.name]
+    else:
+        points, velocities = np.hsplit(numbers(used), [len(coordinates)])
     _refuse_mixed_units(list(coordinates.values()), np.ptp(points, axis=0) > 0)
-    _refuse_mixed_units(list(named.values()), velocities.any(axis=0))
+    _refuse_mixed_units(list(named.values()), velocities.any(axis=0)[list(named) if field else ...])
 
     notes = [f"it gives {_roles(coordinates, named)}"]
     notes += [f"its column(s) {_described(unused)} are not used"] if unused else []
@@ -122,8 +139,23 @@ def read_samples(path: Path, components: list[int], *, axisymmetric: bool = Fals
     placed = [i for i in dropped if all(c.select([i]).has_numbers for c in places)]
     invalid = numbers([column.select(placed) for column in places])
     return Samples(
-        list(coordinates), points, velocities, used[0].lines, invalid, tuple(notes), tuple(warnings)
+        list(coordinates),
+        points,
+        velocities,
+        used[0].lines,
+        invalid,
+        tuple(notes),
+        tuple(warnings),
+        columns,
     )
+
+
+def _with_gaps(column: Column) -> Array:
+    """Its numbers, with NaN where a cell is blank or says so."""
+    rows = [i for i, cell in enumerate(column.cells) if cell.lower() not in _MISSING]
+    values = np.full(len(column.cells), np.nan)
+    values[rows] = numbers([column if len(rows) == len(values) else column.select(rows)])[:, 0]
+    return values
 
 
 def other_quantity(name: str) -> str | None:

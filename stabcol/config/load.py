@@ -145,6 +145,9 @@ def _with_paths(config: Config, folder: Path) -> Config:
         file = _existing("mesh.file", config.mesh.file, folder, ".msh", ".geo")
         facets = config.mesh.facets and _existing("mesh.facets", config.mesh.facets, folder)
         update["mesh"] = config.mesh.model_copy(update={"file": file, "facets": facets})
+    if (flow := config.base_flow) and flow.file:
+        file = _existing("base_flow.file", flow.file, folder, ".vtu", ".xdmf", ".csv")
+        update["base_flow"] = flow.model_copy(update={"file": file})
     for name, given in config.boundaries.items():
         if given.table:
             file = _existing(f"boundaries.{name}.velocity", given.table, folder, ".csv")
@@ -158,7 +161,7 @@ def _existing(key: str, file: Path, folder: Path, *endings: str) -> Path:
     # macOS stores accents decomposed, and Windows separates folders with a backslash.
     forms = [unicodedata.normalize(form, typed.replace("\\", "/")) for form in ("NFC", "NFD")]
     for name in (typed, *forms):
-        is_case = key == "mesh.file" and os.path.isdir(folder / name)  # noqa: PTH112  OpenFOAM's
+        is_case = key.endswith(".file") and os.path.isdir(folder / name)  # noqa: PTH112  OpenFOAM's
         if is_case or os.path.isfile(folder / name):  # noqa: PTH113
             return (folder / name).absolute()
     missing = folder / typed

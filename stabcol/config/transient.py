@@ -83,6 +83,7 @@ class TransientConfig(Section):
         | None
     ) = None
     scale: Positive = 1e-5
+    mean_from: Annotated[Number, Field(ge=0)] | None = None  # the time at which the mean begins
     snapshot_every: Annotated[Whole, Field(ge=0)] = 20
     checkpoint_every: Count = 20
     refactorise: Annotated[Literal["auto", "always"], choice("auto", "always")] = "auto"

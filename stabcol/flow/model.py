@@ -59,7 +59,7 @@ class Flow:
         self._drive(conditions, force)
 
     def _drive(self, conditions: NodeConditions, force: Array | None) -> None:
-        """Sets the boundary values, the load f and the constraints' right-hand side g."""
+        """Sets the boundary values, the load f, the constraints' side g, and any given flow."""
         spaces, self.conditions = self.spaces, conditions
         self.constraint_values = constraint_values(spaces, conditions)  # g in B u = g
         values, load = spaces.widened(conditions.values), spaces.widened(conditions.load)
@@ -71,7 +71,16 @@ class Flow:
             forces[:, -1] = scale * thermal.source
             self.boundary_velocity = self.boundary_velocity + spaces.vector(values)
         self.load = self.mass(spaces.vector(forces)) + spaces.vector(load)
-        self.is_driven = bool(thermal) or is_driven(spaces.mesh, conditions, force)
+        physics = self.operators.physics
+        self.given, self.data_error, self.guess = (
+            None if one is None else spaces.vector(one)
+            for one in (physics.given, physics.data_error, physics.guess)
+        )
+        self.is_driven = bool(thermal) or (
+            is_driven(spaces.mesh, conditions, force)
+            if physics.given is None
+            else bool(physics.given.any())
+        )
 
     def driven_by(
         self, conditions: NodeConditions, force: Array | None, physics: Physics
@@ -143,8 +152,8 @@ class Flow:
         return self.operators.jacobian(velocity, viscosity)
 
     def heat_fluxes(self, velocity: Array, viscosity: float) -> dict[str, float] | None:
-        """What each wall conducts into this steady flow, if it has a temperature."""
-        if not (thermal := self.conditions.thermal):
+        """What each wall conducts into this steady flow, if it was solved with a temperature."""
+        if not (thermal := self.conditions.thermal) or self.given is not None:
             return None
         both = self.spaces.fields(np.array([velocity, self.momentum(velocity, viscosity)]))
         return thermal.heat_fluxes(self.spaces.mesh, *both[:, :, -1] / np.sqrt(thermal.weight))

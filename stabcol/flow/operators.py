@@ -15,6 +15,7 @@ from petsc4py import PETSc
 from ufl.core.expr import Expr
 
 from stabcol.core.arrays import Array
+from stabcol.core.errors import InputError
 from stabcol.flow.compiler import assemble_matrix, assemble_vector, compile_form
 from stabcol.flow.spaces import Spaces, assign
 from stabcol.parallel.linalg import Operator
@@ -95,7 +96,7 @@ class Operators:
     @property
     def is_similar(self) -> bool:
         """Whether weighting the nonlinear terms by θ is the same as dividing the viscosity by θ."""
-        return all(one.is_linear == (VISCOSITY in one.needs) for one in self.terms)
+        return all(one.is_linear == (VISCOSITY in one.needs) for one in self.terms if one.steady)
 
     def mass(self) -> Operator:
         """Q, as one component's block."""
@@ -141,18 +142,18 @@ class Operators:
     def jacobian(
         self, wind: Array, viscosity: float, into: Operator | None = None, weights: Weights = (1, 1)
     ) -> Operator:
-        """F at k = 0, new or in place."""
+        """The steady equations' F, new or in place. It lacks what acts on disturbances alone."""
         self._set(wind, viscosity, 0, weights)
-        form = self._form("F", lambda forms: forms.jacobian(*self._arguments()))
-        return Operator(assemble_matrix(form, into and into.matrix))
+        terms = tuple(one for one in self.terms if one.steady)
+        return Operator(assemble_matrix(self._plain_jacobian(terms), into and into.matrix))
 
     def jacobian_parts(
         self, wind: Array, viscosity: float, k: float, weights: Weights = (1, 1)
     ) -> list[Operator]:
-        """F's real part at the wavenumber k, and its imaginary part unless that is zero."""
-        if not k:
-            return [self.jacobian(wind, viscosity, None, weights)]
+        """The disturbances' F at the wavenumber k: its real part, and any imaginary one."""
         self._set(wind, viscosity, k, weights)
+        if not k:
+            return [Operator(assemble_matrix(self._plain_jacobian(self.terms)))]
 
         def part(imaginary: bool) -> Operator:
             form = self._form(
@@ -205,7 +206,12 @@ class Operators:
         return all(one.componentwise for one in self.terms)
 
     def _chosen(self, linear: bool) -> tuple[Term, ...]:
-        return tuple(one for one in self.terms if one.is_linear == linear)
+        return tuple(one for one in self.terms if one.steady and one.is_linear == linear)
+
+    def _plain_jacobian(self, terms: tuple[Term, ...]) -> fem.Form:
+        return self._form(
+            ("F", terms), lambda forms: replace(forms, terms=terms).jacobian(*self._arguments())
+        )
 
     def _arguments(self, *, block: bool = False) -> tuple[Expr, Expr]:
         space = self.spaces.component if block else self.spaces.velocity
@@ -232,6 +238,11 @@ class Operators:
     ) -> None:
         inputs = self._inputs
         inputs.load(self.physics)
+        if viscosity + (least := self.physics.coefficients.get("least_eddy_viscosity", 1)) <= 0:
+            raise InputError(
+                f"base_flow.eddy_viscosity: is as low as {least:g}, so at ν = {viscosity:g} the "
+                "total viscosity is not above 0. Clip it with max(0, …)."
+            )
         if wind is not None:
             assign(inputs.wind, wind)
         inputs.coefficients[VISCOSITY].value, inputs.k.value = viscosity, k

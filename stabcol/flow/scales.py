@@ -36,7 +36,7 @@ def flow_scales(flow: Flow, velocity: Array, viscosity: float) -> Scales:
     speed = flow.conditions.speed
     # A pressure or buoyancy may drive far more than a wall does.
     pushed = flow.conditions.load.any() or any(one.value for one in flow.conditions.integrals)
-    if not speed or pushed or flow.conditions.thermal:
+    if not speed or pushed or flow.conditions.thermal or flow.given is not None:
         speed = float(np.linalg.norm(nodal[:, :, :size], axis=2).max())
     diffusion = 4 * np.pi**2 * viscous_speed / mesh.width
     rate = max(shear / 2, stratification / 2, diffusion)

@@ -2,7 +2,8 @@
 
 From Stokes flow the nonlinear terms fade in. From a nearby flow, 1/ν moves to its new value.
 A nearby flow may also have other boundary values, and leave a residual here. Both fade out on the
-way, so the path begins at that very flow.
+way, so the path begins at that very flow. A user's first guess is such a flow, and a given flow
+is its own steady state, whatever residual it leaves.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from stabcol.core.errors import SolverError
 from stabcol.flow.krylov import FactorCache, Linearised
 from stabcol.flow.model import Flow
 from stabcol.flow.newton import Newton, Stage
+from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.singular import balanced, hold, pin_at
 from stabcol.parallel.linalg import by_parts, destroying, norms
 
@@ -60,6 +62,10 @@ def steady_state(
     carry a factorisation from one solve to the next. A `careful` solve takes shorter stages, so as
     to stop at a fold rather than leap over it. It gives up after so many `stages`.
     """
+    if flow.given is not None:
+        return _as_given(flow, flow.given, viscosity)
+    if start is None and flow.guess is not None:
+        start = viscosity, flow.guess
     own = FactorCache()
     newton = Newton(flow, viscosity, factors or own)
     with destroying(newton, own):
@@ -99,6 +105,20 @@ def steady_state(
         reached,
         SteadyState(viscosity / (theta or 1), *newton.unpack(state, passed), np.inf),
     )
+
+
+def _as_given(flow: Flow, velocity: Array, viscosity: float) -> SteadyState:
+    """With the pressure that keeps its acceleration solenoidal, and the force that is left."""
+    terms = np.array([*flow.operators.forces(velocity, viscosity), -flow.load])
+    with destroying(solver := SaddleSolver(flow.constraints, "projection_")):
+        solver.factorise([(1, flow.mass)])
+        pressure = solver.solve_with_pressure(-terms.sum(axis=0))[1]
+    terms = flow.constraints.free_part(np.array([*terms, flow.gradient(pressure)]))
+    left, *sizes = norms(flow.comm, np.array([terms.sum(axis=0), *terms]))
+    # Where each term vanishes by itself, as in Couette flow, all are rounding errors.
+    speed, width = flow.top_speed(velocity), flow.spaces.mesh.width
+    least = 1e-4 * norms(flow.comm, flow.mass(velocity)) * (speed + viscosity / width) / width
+    return SteadyState(viscosity, velocity, pressure, float(left / (max(sum(sizes), least) or 1)))
 
 
 def adjoint_state(

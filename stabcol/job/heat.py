@@ -285,7 +285,7 @@ def heat_findings(mesh: Mesh, config: Config, conditions: NodeConditions) -> Fin
         notes.append("Nothing fixes the temperature's level, so its mean is held at 0.")
     if hydrostatic_force(mesh, conditions, buoyancy, kappa) is not None:
         notes.append("The pressure leaves out the hydrostatic part of a linear temperature.")
-    if buoyancy.any():
+    if buoyancy.any() and not (config.base_flow and config.base_flow.has_velocity):
         scope.append(
             "The steady state is the one that continues from pure conduction. Other convecting "
             "states may exist beside it, and were not sought."

@@ -6,10 +6,12 @@ import numpy as np
 
 from stabcol.config.schema import Config
 from stabcol.core.arrays import Array
+from stabcol.core.errors import InputError
 from stabcol.flow.boundaries import Conserved, NodeConditions, Parts, in_force, node_conditions
 from stabcol.flow.symmetries import Symmetries
 from stabcol.job import heat
 from stabcol.job.conditions import vectors
+from stabcol.job.given import Supplied, is_given, supplied_on
 from stabcol.mesh.data import Mesh
 from stabcol.physics.statement import (
     ADDED,
@@ -31,6 +33,7 @@ class Equations:
     conditions: NodeConditions
     force: Array | None
     physics: Physics
+    supplied: Supplied
 
 
 def equations_on(
@@ -41,6 +44,19 @@ def equations_on(
     heat.refuse_broken_symmetries(mesh, symmetries, buoyancy, omega)
     most = _conserved(mesh, config, symmetries, buoyancy)
     conditions, force = node_conditions(mesh, parts, symmetries, most), None
+    supplied = supplied_on(mesh, config)
+    if np.any(supplied.coefficients.get("sponge", 0)) and conditions.conserved != "nothing":
+        # A sponge takes momentum from disturbances, though not from the steady flow.
+        count, conditions = (
+            len(conditions.integrals),
+            node_conditions(mesh, parts, symmetries, "nothing"),
+        )
+        if len(conditions.integrals) < count and not is_given(config):
+            raise InputError(
+                "sponge: this fluid is free to slide or turn as a whole, so its steady flow needs "
+                "a fixed momentum, which a sponge does not keep. Make a wall no-slip, fix a flow "
+                "rate, or give the flow as base_flow."
+            )
     if config.body_force:
         force = vectors("body_force", config.body_force, config.values, mesh, mesh.points)
 
@@ -49,11 +65,12 @@ def equations_on(
         PARAMETER + name: value for name, value in config.values.items() if name in needed
     }
     given |= {"rotation": omega} if config.rotation else {}
+    given |= supplied.coefficients
     curved = _curved_slip_walls(mesh, parts, conditions)
     walls = [] if curved is None else [Wall("slip", curved)]
-    plain = Equations(conditions, force, Physics(given, walls=tuple(walls)))
+    plain = Equations(conditions, force, Physics(given, walls=tuple(walls)), supplied)
     if not config.heat:
-        return plain, plain
+        return plain, _with_base_flow(plain, config)
 
     conditions = heat.with_heat(mesh, config, parts, conditions, buoyancy)
     assert conditions.thermal
@@ -67,7 +84,24 @@ def equations_on(
     if (balanced := heat.hydrostatic_force(mesh, conditions, buoyancy, kappa)) is not None:
         force = (0 if force is None else force) - balanced[:, : mesh.components]
     fields = VELOCITY, replace(TEMPERATURE, weight=conditions.thermal.weight)
-    return plain, Equations(conditions, force, Physics(given, fields, tuple(walls)))
+    solved = Equations(conditions, force, Physics(given, fields, tuple(walls)), supplied)
+    return plain, _with_base_flow(solved, config)
+
+
+def _with_base_flow(equations: Equations, config: Config) -> Equations:
+    """As the flow or as Newton's first guess, scaled like the unknowns."""
+    physics, supplied = equations.physics, equations.supplied
+    if supplied.flow is None:
+        return equations
+    weights = [one.weight for one in physics.fields[1:]]
+    scales = np.sqrt([1.0] * (supplied.flow.shape[1] - len(weights)) + weights)
+    flow, error = (
+        scales * supplied.flow,
+        None if supplied.error is None else scales * supplied.error,
+    )
+    if is_given(config):
+        return replace(equations, physics=replace(physics, given=flow, data_error=error))
+    return replace(equations, physics=replace(physics, guess=flow))
 
 
 def _conserved(mesh: Mesh, config: Config, symmetries: Symmetries, buoyancy: Array) -> Conserved:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
@@ -26,8 +26,10 @@ from stabcol.job.assignment import (
 )
 from stabcol.job.conditions import condition, evaluate
 from stabcol.job.findings import Chosen, Findings, overlap_findings, seam_findings
+from stabcol.job.flow_data import flow_data
 from stabcol.job.flow_rates import flow_rate_findings, momentum_findings
 from stabcol.job.fluxes import direction_findings, refuse_net_inflow, rest_findings
+from stabcol.job.given import given_findings, moves_across, refuse_responses
 from stabcol.job.physics import equations_on
 from stabcol.job.profile import load_table, table_findings
 from stabcol.job.symmetries import (
@@ -46,6 +48,7 @@ from stabcol.mesh.slab import one_cell_thick
 from stabcol.mesh.survey import seams
 from stabcol.perturbation.field import potential_components
 from stabcol.physics.statement import Physics
+from stabcol.records.given import GivenFlow
 
 type Report = Callable[[str], None]
 
@@ -62,7 +65,8 @@ class Problem:
     warnings: tuple[str, ...]  # sentences on what may make the verdict wrong
     scope: tuple[str, ...]  # sentences on what the verdict does not cover
     notes: tuple[str, ...]  # sentences on what was done, and is harmless
-    table_digests: bytes
+    table_digests: bytes  # and that of base_flow's file
+    given: GivenFlow | None = None  # how well the flow fits, if it is not solved for
 
     def flow(self, comm: MPI.Comm) -> Flow:
         """Its matrices on these ranks. Collective; the caller destroys it."""
@@ -111,6 +115,7 @@ def make_mesh(settings: MeshConfig, *, report: Report = lambda _: None) -> Mesh:
 
 def build_problem(config: Config, *, report: Report = lambda _: None) -> Problem:
     """Reads the mesh and poses the config's flow on it. `report` gets lines of progress."""
+    refuse_responses(config)
     return problem_on(make_mesh(config.mesh, report=report), config)
 
 
@@ -140,8 +145,10 @@ def problem_on(mesh: Mesh, config: Config) -> Problem:
 def _problem(mesh: Mesh, config: Config, chosen: Chosen, found: Findings) -> Problem:
     """Cuts the mesh along inner walls, refines it and poses the flow."""
     mesh, inside = with_inner_walls(mesh, chosen)
-    mesh = refined(mesh, config.mesh.refine)
-    return posed_on(in_coordinates(mesh, config), config, chosen, found, inside)
+    mesh = in_coordinates(refined(mesh, config.mesh.refine), config)
+    if mesh.components == 2 and not isinstance(mesh, thin.MidPlane) and moves_across(config):
+        mesh = replace(mesh, has_third=True)
+    return posed_on(mesh, config, chosen, found, inside)
 
 
 def posed_on(
@@ -167,17 +174,20 @@ def posed_on(
     )
     found += heat.heat_findings(mesh, config, solved.conditions)
     found += symmetry_findings(mesh, conditions, force) + name_findings(mesh, chosen)
-    found += flow_rate_findings(mesh, parts, conditions) + momentum_findings(
-        mesh, conditions, force
-    )
-    if not (driven := bool(buoyancy.any()) or is_driven(mesh, conditions, force)):
+    found += flow_rate_findings(mesh, parts, conditions)
+    supplied, fit = given_findings(mesh, config, parts, conditions, solved.supplied)
+    found += supplied + (Findings() if fit else momentum_findings(mesh, conditions, force))
+    if solved.physics.given is not None:
+        driven = bool(solved.physics.given[:, : mesh.components].any() or buoyancy.any())
+    elif not (driven := bool(buoyancy.any()) or is_driven(mesh, conditions, force)):
         balanced = bool(conditions.load.any() or (force is not None and force.any()))
         found += rest_findings(mesh, chosen, parts, balanced)
     tables = b"".join(digests[key] for key in sorted(digests))
+    tables += data.digest if (data := flow_data(config)) else b""
     return Problem(
         mesh, solved.conditions, solved.force, solved.physics,
         tuple(parts), chosen, driven,
-        found.warnings, found.scope, found.notes, tables,
+        found.warnings, found.scope, found.notes, tables, fit,
     )  # fmt: skip
 
 

@@ -54,6 +54,7 @@ class Term:
     # velocity alone and alike; its matrix is symmetric and positive semi-definite.
     componentwise: bool = False
     dissipative: bool = False
+    steady: bool = True  # if not, it is linear and acts on disturbances alone
 
     @property
     def is_linear(self) -> bool:
@@ -100,6 +101,10 @@ class Physics:
     coefficients: Coefficients = field(default_factory=dict)  # by need
     fields: tuple[Field, ...] = (VELOCITY,)  # the velocity, and then any scalars
     walls: tuple[Wall, ...] = ()
+    # Fields of the unknowns, at the mesh's nodes.
+    given: Array | None = None  # the flow itself, if it is not solved for
+    data_error: Array | None = None  # the true flow less `given`, from the data's resolution
+    guess: Array | None = None  # where Newton's method starts, if not from Stokes flow
 
     def has(self, one: Term) -> bool:
         """Whether the flow meets all of this term's needs."""

@@ -4,7 +4,9 @@ This is the only place that states them. A gradient has a row for each component
 the derivative along w. The pressure is no term: it is the multiplier of the constraint ∇·u = 0.
 """
 
-from ufl import cross, dot, inner, tr
+from dataclasses import replace
+
+from ufl import cross, dot, inner, max_value, tr
 from ufl.core.expr import Expr
 
 from stabcol.physics.coordinates import Fields, padded
@@ -31,6 +33,32 @@ def wall_curvature(q: Fields, test: Fields, nu: Expr, n: Expr) -> Expr:
     and needs no formula for κ. The divergence cancels the derivative across the wall.
     """
     return nu * inner(dot(n, q.grad_velocity) - tr(q.grad_velocity) * n, test.velocity)
+
+
+# An eddy viscosity's least value joins the molecular one, so a uniform one is just that.
+least_eddy_stress = replace(viscous_stress, needs=("least_eddy_viscosity",))
+least_eddy_curvature = replace(wall_curvature, needs=("least_eddy_viscosity", NORMAL))
+
+
+@term("eddy_viscosity", dissipative=True)
+def eddy_stress(q: Fields, test: Fields, excess: Expr) -> Expr:
+    """ν' (∇u + ∇uᵀ):∇v, for the eddy viscosity's excess ν' over its least value.
+
+    Between nodes a quadratic may dip below 0, and that is cut off, here and in a sponge.
+    """
+    return max_value(excess, 0) * inner(q.grad_velocity + q.grad_velocity.T, test.grad_velocity)
+
+
+@term("sponge", componentwise=True, dissipative=True, steady=False)
+def sponge(q: Fields, test: Fields, rate: Expr) -> Expr:
+    """σ u·v."""
+    return max_value(rate, 0) * inner(q.velocity, test.velocity)
+
+
+@term("sponge", "diffusivity", dissipative=True, steady=False)
+def heat_sponge(q: Fields, test: Fields, rate: Expr, _: Expr) -> Expr:
+    """σ T S."""
+    return max_value(rate, 0) * q.temperature * test.temperature
 
 
 @term("rotation")
@@ -65,5 +93,6 @@ def heat_transfer(q: Fields, test: Fields, h: Expr) -> Expr:
 
 TERMS = (
     *(viscous_stress, convection, wall_curvature, coriolis_force),
+    *(least_eddy_stress, least_eddy_curvature, eddy_stress, sponge, heat_sponge),
     *(conduction, heat_advection, buoyancy, heat_transfer),
 )

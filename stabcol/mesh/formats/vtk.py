@@ -50,7 +50,7 @@ _TYPES: dict[str, dict[int, int | None]] = {
     "prism": {13: 6, 26: 15, 31: 12, 32: 18, 73: None},
     "pyramid": {14: 5, 27: 13},
 }
-_SHAPES = {kind: (shape, size) for shape, own in _TYPES.items() for kind, size in own.items()}
+SHAPES = {kind: (shape, size) for shape, own in _TYPES.items() for kind, size in own.items()}
 _POLYGONS = {(4, 2): 3, (6, 3): 5, (7, 3): 5, (7, 4): 9}  # that are plain cells, by their nodes
 _BY_BASIS = {30, 31, 33, 34, 69, 70, 71, 72, 73}
 _GHOST = 1 | 32  # a copy of another piece's cell, or a hidden one
@@ -62,16 +62,26 @@ _COUNTER = re.compile(
 
 
 def read_xml(path: Path, options: Options) -> Listing:
+    return _listing(output_of(xml_reader(path), path), options)
+
+
+def read_legacy(path: Path, options: Options) -> Listing:
+    return _listing(output_of(legacy_reader(path), path), options)
+
+
+def xml_reader(path: Path) -> Any:
+    """VTK's reader for this file, once the sizes that it declares are checked."""
     from vtkmodules import vtkIOXML
 
     kind = _check_xml(path)
     name = "MultiBlockData" if kind == "vtkMultiBlockDataSet" else kind
     if not (reader := getattr(vtkIOXML, f"vtkXML{name}Reader", None)):
         raise InputError(f"it holds a {kind}, which is no single mesh. Give a .vtu file.")
-    return _listing(_output(reader(), path), options)
+    return reader()
 
 
-def read_legacy(path: Path, options: Options) -> Listing:
+def legacy_reader(path: Path) -> Any:
+    """Likewise."""
     from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
     with _mapped(path) as content:
@@ -89,7 +99,7 @@ def read_legacy(path: Path, options: Options) -> Listing:
     reader = vtkDataSetReader()
     reader.ReadAllScalarsOn()
     reader.ReadAllFieldsOn()
-    return _listing(_output(reader, path), options)
+    return reader
 
 
 def read_exodus(path: Path, options: Options) -> Listing:
@@ -97,7 +107,7 @@ def read_exodus(path: Path, options: Options) -> Listing:
     from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
     reader = vtkExodusIIReader()
-    with _logged():
+    with logged():
         reader.SetFileName(str(path))
         reader.UpdateInformation()
     refuse_too_many(reader.GetNumberOfElementsInFile())
@@ -112,7 +122,7 @@ def read_exodus(path: Path, options: Options) -> Listing:
     for kind, _ in kinds.values():
         for n in range(reader.GetNumberOfObjects(kind)):
             reader.SetObjectStatus(kind, n, 1)
-    output = _output(reader, path)
+    output = output_of(reader, path)
 
     def objects(word: str) -> Iterator[tuple[str, int, Any]]:
         kind, at = kinds[word]
@@ -123,7 +133,7 @@ def read_exodus(path: Path, options: Options) -> Listing:
 
     if not (blocks := list(objects("block"))):
         raise InputError("it is damaged, or has no elements. Copy or export it again.")
-    points = _array(blocks[0][2].GetPoints().GetData())
+    points = as_array(blocks[0][2].GetPoints().GetData())
     elements, names = [], {number: name for name, number, _ in blocks}
     for _, number, grid in blocks:
         points, found, _ = _elements(grid, points)
@@ -135,7 +145,7 @@ def read_exodus(path: Path, options: Options) -> Listing:
     ]
     for name, number, grid in [] if groups else objects("node"):
         chosen = np.zeros(len(points), dtype=bool)
-        chosen[_array(grid.GetCells().GetConnectivityArray())] = True
+        chosen[as_array(grid.GetCells().GetConnectivityArray())] = True
         groups.append(Group(name, number, facets_among(listing.blocks, chosen)))
     return replace(listing, groups=listing.groups + groups)
 
@@ -180,7 +190,7 @@ def _check_xml(path: Path, depth: int = 0) -> str:
 
 
 @contextmanager
-def _logged() -> Iterator[None]:
+def logged() -> Iterator[None]:
     """VTK's readers raise nothing: they log an error, and return what they have."""
     from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
@@ -196,8 +206,8 @@ def _logged() -> Iterator[None]:
             raise InputError(f"it is damaged. VTK reports: {text}. Copy or export it again.")
 
 
-def _output(reader: Any, path: Path) -> Any:
-    with _logged():
+def output_of(reader: Any, path: Path) -> Any:
+    with logged():
         reader.SetFileName(str(path))
         reader.Update()
     if (output := reader.GetOutputDataObject(0)) is None:
@@ -205,7 +215,7 @@ def _output(reader: Any, path: Path) -> Any:
     return output
 
 
-def _leaves(data: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def data_sets(data: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Each data set that has cells, with the names of the blocks that lead to it."""
     if data.IsA("vtkDataSet"):
         if data.GetNumberOfCells():
@@ -214,19 +224,19 @@ def _leaves(data: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str,
         for n in range(data.GetNumberOfBlocks()):
             if block := data.GetBlock(n):
                 name = data.GetMetaData(n).Get(data.NAME()) if data.HasMetaData(n) else None
-                yield from _leaves(block, (*names, (name or str(n)).strip()))
+                yield from data_sets(block, (*names, (name or str(n)).strip()))
     else:
         for n in range(data.GetNumberOfPartitions()):
             if piece := data.GetPartition(n):
-                yield from _leaves(piece, names)
+                yield from data_sets(piece, names)
 
 
 def _listing(data: Any, options: Options) -> Listing:
     """Arrays label the elements. Of several data sets, each is a region or group by its name."""
-    leaves = [(names[-1] if names else "", leaf) for names, leaf in _leaves(data)]
+    leaves = [(names[-1] if names else "", leaf) for names, leaf in data_sets(data)]
     refuse_too_many(sum(leaf.GetNumberOfCells() for _, leaf in leaves) // 2)
     grids = [(name, _unstructured(leaf), leaf) for name, leaf in leaves]
-    read = [_elements(grid, _array(grid.GetPoints().GetData())) for _, grid, _ in grids]
+    read = [_elements(grid, as_array(grid.GetPoints().GetData())) for _, grid, _ in grids]
     tops = [max((DIMENSIONS[e.shape] for e, _ in found), default=0) for _, found, _ in read]
     parts, patches, notes = [], dict[str, list[Array]](), tuple[str, ...]()
     if max(tops, default=0) < 2:
@@ -262,7 +272,7 @@ def _with_patches(listing: Listing, patches: dict[str, list[Array]]) -> Listing:
     return replace(listing, points=np.concatenate(points), groups=listing.groups + groups)
 
 
-def _array(array: Any) -> Array:
+def as_array(array: Any) -> Array:
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
     return vtk_to_numpy(array)
@@ -280,24 +290,30 @@ def _unstructured(data: Any) -> Any:
     return append.GetOutput()
 
 
+def topology_of(grid: Any, point_count: int) -> tuple[Array, Array, Array]:
+    """The cells' types, their offsets in the list of nodes, and that list, all checked."""
+    types = as_array(grid.GetCellTypes() if _has_types(grid) else grid.GetCellTypesArray())
+    offsets = as_array(grid.GetCells().GetOffsetsArray())
+    numbers = as_array(grid.GetCells().GetConnectivityArray())
+    if len(types) != len(offsets) - 1 or offsets[-1] != len(numbers):
+        raise InputError("it is damaged: its cells and their types do not fit. Export it again.")
+    refuse_unknown_points(numbers[:, None], point_count, "entry")
+    return types, offsets, numbers
+
+
 def _elements(
     grid: Any, points: Array
 ) -> tuple[Array, list[tuple[Elements, Array]], tuple[str, ...]]:
     """The points with any that were added, each kind of element with its rows, and notes."""
-    types = _array(grid.GetCellTypes() if _has_types(grid) else grid.GetCellTypesArray())
-    offsets = _array(grid.GetCells().GetOffsetsArray())
-    numbers = _array(grid.GetCells().GetConnectivityArray())
-    if len(types) != len(offsets) - 1 or offsets[-1] != len(numbers):
-        raise InputError("it is damaged: its cells and their types do not fit. Export it again.")
-    refuse_unknown_points(numbers[:, None], len(points), "entry")
+    types, offsets, numbers = topology_of(grid, len(points))
     kinds = types.astype(np.int64) + 256 * np.diff(offsets)
     if ghosts := grid.GetCellGhostArray():
-        kinds[_array(ghosts) & _GHOST > 0] = 0
+        kinds[as_array(ghosts) & _GHOST > 0] = 0
     found, odd, notes, points = [], [], tuple[str, ...](), np.asarray(points, dtype=float)
     for code, rows in _batches(kinds):
         size, kind = divmod(code, 256)
         kind = _POLYGONS.get((kind, size), kind)
-        shape, expected = _SHAPES.get(kind, (None, None))
+        shape, expected = SHAPES.get(kind, (None, None))
         if shape == "point":
             continue
         if expected not in (None, size) or size < 2:
@@ -347,7 +363,7 @@ def _quadratic(
 ) -> tuple[Array, Array]:
     """VTK's own basis places our nodes, so its orders and orderings need no table here."""
     degrees = grid.GetCellData().GetHigherOrderDegrees()
-    if degrees and np.ptp(_array(degrees)[rows], axis=0).any():
+    if degrees and np.ptp(as_array(degrees)[rows], axis=0).any():
         raise InputError("its cells differ in their degrees. Export it with one degree.")
     cell, count = grid.GetCell(int(rows[0])), len(VERTEX_ORDER[shape])
     corners = np.reshape(cell.GetParametricCoords(), (-1, 3))[:count]
@@ -365,7 +381,7 @@ def _labelled(
     """Cells and facets may have their labels in different arrays. `key` names the facets'."""
     data = grid.GetCellData()
     arrays = {
-        array.GetName() or "": _array(array)
+        array.GetName() or "": as_array(array)
         for array in map(data.GetArray, range(data.GetNumberOfArrays()))
         if array and array.GetNumberOfComponents() == 1
     }

@@ -6,7 +6,7 @@ With R the steady residual, γ† the adjoint mode and U† the steady flow's ad
 
 to first order, where F, Q and R belong to the new value of a parameter and all the vectors to the
 old (Marquet, Sipp and Jacquin, 2008). So one adjoint solve serves all parameters, and each then
-costs two assemblies.
+costs two assemblies. A given flow has no U†: there F alone changes, with any change in its formula.
 """
 
 from collections.abc import Callable
@@ -29,6 +29,7 @@ from stabcol.flow.saddle import SaddleSolver
 from stabcol.flow.spaces import Spaces, assign
 from stabcol.flow.steady import SteadyState, adjoint_state, steady_state
 from stabcol.job.case import Case
+from stabcol.job.given import acting_parameters
 from stabcol.job.problem import spectrum_potential
 from stabcol.job.variation import Variation
 from stabcol.parallel.linalg import apply_matrix, by_parts, destroying, inner, total
@@ -155,16 +156,17 @@ class Differentiator:
         """The result with its derivatives, or with a warning. Writes force_sensitivity.xdmf."""
         with case.progress.stage("derivatives", case.label("derivatives")):
             found = case.stored("derivatives", partial(self._solve, case, base, leader, leading))
-        mesh, names = self.variation.central.problem.mesh, self.variation.central.config.parameters
-        if "force" not in found:
+        mesh, names = self.variation.central.problem.mesh, self._names
+        if "slopes" not in found:
             case.say(_SINGULAR)
             return result.warned(_SINGULAR) if names else result
-        spaces = self.variation.central.flow.spaces
-        fields = spaces.apart({"dlambda_dforce": found["force"]}, dual=True)
-        if case.writes:
-            write_fields(case.folder / "force_sensitivity", mesh, [(0, fields)])
-        sizes = np.linalg.norm(fields["dlambda_dforce"].real, axis=1)
-        peak = tuple(mesh.points[np.argmax(sizes >= (1 - 1e-6) * sizes.max())])
+        spaces, peak = self.variation.central.flow.spaces, tuple[float, ...]()
+        if "force" in found:
+            fields = spaces.apart({"dlambda_dforce": found["force"]}, dual=True)
+            if case.writes:
+                write_fields(case.folder / "force_sensitivity", mesh, [(0, fields)])
+            sizes = np.linalg.norm(fields["dlambda_dforce"].real, axis=1)
+            peak = tuple(mesh.points[np.argmax(sizes >= (1 - 1e-6) * sizes.max())])
         viscous, *slopes = map(complex, found["slopes"])
         known = {name: s for name, s in zip(names, slopes, strict=True) if np.isfinite(s)}
         result = replace(result, derivatives=Derivatives(known, viscous, peak))
@@ -175,20 +177,19 @@ class Differentiator:
             )
         return result
 
+    @property
+    def _names(self) -> list[str]:
+        """A parameter that could act only through a given flow has no derivative, rather than 0."""
+        config, is_solved = self.variation.central.config, self.variation.central.flow.given is None
+        return [name for name in config.values if is_solved or name in acting_parameters(config)]
+
     def _solve(
         self, case: Case, base: BaseFlow, leader: Opened, leading: Branches
     ) -> dict[str, Any]:
-        central, factors = self.variation.central, self.variation.factors
-        flow, config, probes = central.flow, central.config, _probes(leading, base.scales.rate)
-        is_real, steadies = leader.pencil.is_real and not probes.values[0].imag, []
+        central = self.variation.central
+        config, probes = central.config, _probes(leading, base.scales.rate)
         try:
-            start = base.viscosity, base.velocity
-            state = steady_state(flow, base.viscosity, start=start, factors=factors)
-            for right, left in zip(probes.right, probes.left, strict=True):
-                gradient = leader.family.flow_gradient(state.velocity, base.viscosity, right, left)
-                force = gradient.real.copy() if is_real else gradient
-                adjoint = adjoint_state(flow, state, force, factors=factors)
-                steadies.append(SteadyTerms.of(flow.spaces, state, *adjoint))
+            steadies = self._steadies(base, leader, probes) if central.flow.given is None else []
         except SolverError:
             return {}
         modes = ModeTerms.of(leader.family, leader.pencil, probes, moving=bool(config.reach.mesh))
@@ -198,8 +199,9 @@ class Differentiator:
             viscosity = factor * variant.config.viscosity[case.place]
             with ExitStack() as stack:
                 family = stack.enter_context(variant.families.open(leader.family.kind))
-                about = steadies[0].carried(variant.flow), viscosity, base.scales.rate
-                pencil = stack.enter_context(family.pencil(*about))
+                if (velocity := variant.flow.given) is None:
+                    velocity = steadies[0].carried(variant.flow)
+                pencil = stack.enter_context(family.pencil(velocity, viscosity, base.scales.rate))
                 potential = spectrum_potential(variant.config, variant.problem)
                 if self.perturbed and potential is not None:
                     perturbation = Perturbation(variant.flow, config.perturbation.operator)
@@ -207,17 +209,34 @@ class Differentiator:
                     stack.enter_context(destroying(term := perturbation.matrix(potential, family)))
                     pencil = pencil.plus(term)
                 settling = [one.change(variant.flow, viscosity) for one in steadies]
-                return modes.change(family, pencil).diagonal() + settling
+                return modes.change(family, pencil).diagonal() + (settling or 0)
 
         def moved(name: str, step: float) -> Array:
             return change({name: config.values[name] + step}) - rest
 
         rest = change({}) if config.parameters else 0  # Short steps would magnify it.
         slopes = [(change({}, 2) - rest)[0] / base.viscosity]  # Every term is affine in ν.
-        for name, value in config.values.items():
-            unit = max(abs(value), one.half_width if (one := config.uncertain.get(name)) else 0)
+        for name in self._names:
+            unit = max(
+                abs(config.values[name]),
+                one.half_width if (one := config.uncertain.get(name)) else 0,
+            )
             slopes.append(_slope(partial(moved, name), unit or 1, base.scales.rate))
-        return {"slopes": slopes, "force": steadies[0].adjoint.astype(complex)}
+        force = {"force": steadies[0].adjoint.astype(complex)} if steadies else {}
+        return {"slopes": slopes, **force}
+
+    def _steadies(self, base: BaseFlow, leader: Opened, probes: Branches) -> list[SteadyTerms]:
+        """The steady flow's adjoint for each of these modes."""
+        flow, factors = self.variation.central.flow, self.variation.factors
+        is_real, steadies = leader.pencil.is_real and not probes.values[0].imag, []
+        start = base.viscosity, base.velocity
+        state = steady_state(flow, base.viscosity, start=start, factors=factors)
+        for right, left in zip(probes.right, probes.left, strict=True):
+            gradient = leader.family.flow_gradient(state.velocity, base.viscosity, right, left)
+            force = gradient.real.copy() if is_real else gradient
+            adjoint = adjoint_state(flow, state, force, factors=factors)
+            steadies.append(SteadyTerms.of(flow.spaces, state, *adjoint))
+        return steadies
 
 
 def _probes(leading: Branches, rate: float) -> Branches:

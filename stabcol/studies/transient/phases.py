@@ -35,6 +35,7 @@ from stabcol.stepping.trapezoidal import (
 from stabcol.store import history
 from stabcol.store.files import load_arrays, save_arrays
 from stabcol.store.snapshots import Series
+from stabcol.store.xdmf import write_fields
 from stabcol.studies.spectrum.cases import BaseFlow
 
 _VECTORS = ("velocity", "last_velocity", "acceleration", "last_acceleration")
@@ -67,6 +68,22 @@ def load_state(flow: Flow, arrays: dict[str, Any]) -> State:
     numbers = {name: arrays[name].item() for name in _NUMBERS}
     # The rule never reads the pressure, and the next step makes a new one.
     return State(**vectors, **numbers, pressure=0 * flow.divergence(vectors["velocity"]))
+
+
+@dataclass
+class TimeMean:
+    """∫ u dt from the time `start` on, by the trapezoidal rule, on this rank's share."""
+
+    start: float
+    time: float  # of the last state
+    velocity: Array
+    integral: Array
+
+    def add(self, state: State) -> None:
+        if (length := state.time - max(self.time, self.start)) > 0:
+            back = length / (state.time - self.time) / 2  # to the middle of the part that counts
+            self.integral += length * ((1 - back) * state.velocity + back * self.velocity)
+        self.time, self.velocity = state.time, state.velocity
 
 
 @dataclass(frozen=True)
@@ -114,15 +131,23 @@ class Phase:
         if "wind" in arrays:
             solver.restore(Preconditioner(flow.spaces.vector(arrays["wind"]), *arrays["wear"]))
 
+        mean = None
+        if options.mean_from is not None and self.name != SHARED:
+            so_far = flow.spaces.vector(arrays["integral"]) if arrays else 0 * state.velocity
+            start_time = float(arrays.get("mean_from", max(options.mean_from, state.time)))
+            mean = TimeMean(start_time, state.time, state.velocity, so_far)
+
         def observe(state: State) -> bool:
             self._record(state)
+            if mean:
+                mean.add(state)
             advance()
             if options.snapshot_every and state.step % options.snapshot_every == 0:
                 self._snapshot(state, series)
             if settled and settled(state):
                 return True
             if state.step % options.checkpoint_every == 0:
-                self._save(state, first, solver.preconditioner)
+                self._save(state, first, solver.preconditioner, mean)
             return False
 
         remaining = None if settled else first + steps - state.step
@@ -137,7 +162,12 @@ class Phase:
             self._snapshot(stop.state, series)
         if series:
             series.flush()
-        self._save(stop.state, first, None, stop.reason)
+        if mean and mean.time > mean.start:
+            fields = {"velocity": flow.spaces.field(mean.integral / (mean.time - mean.start))}
+            if case.writes:
+                path = case.folder / f"mean-{self.name}"
+                write_fields(path, mesh, [(mean.time, flow.spaces.apart(fields))])
+        self._save(stop.state, first, None, mean, stop.reason)
         return stop
 
     def _record(self, state: State) -> None:
@@ -163,13 +193,20 @@ class Phase:
             series.add(state.step, state.time, flow.spaces.apart(fields))
 
     def _save(
-        self, state: State, first: int, used: Preconditioner | None, reason: str = ""
+        self,
+        state: State,
+        first: int,
+        used: Preconditioner | None,
+        mean: TimeMean | None,
+        reason: str = "",
     ) -> None:
         """The checkpoint holds the preconditioner, so that a resumed run takes the same steps."""
         field = self.flow.spaces.field
         arrays: dict[str, Any] = {name: field(getattr(state, name)) for name in _VECTORS}
         arrays |= {name: getattr(state, name) for name in _NUMBERS}
         arrays |= {"first_step": first, "reason": reason}
+        if mean:
+            arrays |= {"integral": field(mean.integral), "mean_from": mean.start}
         if used:
             arrays |= {
                 "wind": field(used.wind),
@@ -305,7 +342,9 @@ def failure_message(what: str, ending: Ending) -> str:
     )
 
 
-def run_warnings(leading: complex, runs: Sequence[Run]) -> list[str]:
+def run_warnings(
+    leading: complex, runs: Sequence[Run], mean_from: float | None = None
+) -> list[str]:
     """Sentences on runs that disagree with the leading eigenvalue, each with its remedy."""
     rate, warnings = leading.real, []
     for run in runs:
@@ -314,6 +353,11 @@ def run_warnings(leading: complex, runs: Sequence[Run]) -> list[str]:
             warnings.append(
                 f"{name} took no step: phase 1 ran to t = {course.ending.time:.4g}. Shorten "
                 "phase 1, or raise phase2.end_time."
+            )
+        if mean_from is not None and course.ending.time <= mean_from:
+            warnings.append(
+                f"{name} has no time mean: it ended at t = {course.ending.time:.4g}. Lower "
+                "transient.mean_from, or raise phase2.steps and phase2.end_time."
             )
         if rate > 0 and course.verdict in (SAME, NOISE):
             warnings.append(

@@ -111,12 +111,15 @@ def join_histories(cases: Sequence[Case], names: Sequence[str], *, rewind: bool 
     history.join(cases[0].output / "history.csv", [history_path(*part) for part in parts])
 
 
-def gather(cases: Sequence[Case], names: Sequence[str]) -> list[CaseResult]:
+def gather(
+    cases: Sequence[Case], names: Sequence[str], mean_from: float | None = None
+) -> list[CaseResult]:
     """Serial. Each viscosity's result, with the runs of these names."""
     join_histories(cases, names)
     results = []
     for case in cases:
         result = stored_result(case)
         runs = tuple(read_record(_run_path(case, name), Run) for name in names)
-        results.append(replace(result.warned(*run_warnings(result.leading, runs)), runs=runs))
+        warnings = run_warnings(result.leading, runs, mean_from)
+        results.append(replace(result.warned(*warnings), runs=runs))
     return results
