@@ -64,10 +64,19 @@ class FlowData:
         return found.digest()
 
     @property
+    def name(self) -> str:
+        """For messages. A time folder has its case's with it."""
+        return (
+            "/".join(self.path.parts[-2:])
+            if self.path.name[0].isdigit() and self.path.is_dir()
+            else self.path.name
+        )
+
+    @property
     def listing(self) -> str:
         """A sentence for messages."""
         names = [f"'{name}'{' (a vector)' * (a.ndim == 2)}" for name, a in self.fields.items()]
-        return f"{self.path.name} has {', '.join(names[:40]) or 'no fields'}."
+        return f"{self.name} has {', '.join(names[:40]) or 'no fields'}."
 
     def plain_velocity(self) -> str:
         """The name of the one field that can be the velocity."""
@@ -143,7 +152,7 @@ class FlowData:
             for p in (points, nodes)
         )
         raise InputError(
-            f"base_flow.file: {self.path.name} has no valid data at {beyond.sum():,} of the mesh's "
+            f"base_flow.file: {self.name} has no valid data at {beyond.sum():,} of the mesh's "
             f"{len(reach):,} nodes, such as {place(mesh.points[reach.argmax()])}: there it is "
             f"missing, masked or NaN. Its points span {theirs}, and the mesh {ours}. For other "
             "units or directions set base_flow.scale or base_flow.axes. Otherwise mesh only what "

@@ -27,7 +27,7 @@ from stabcol.mesh.survey import place
 from stabcol.records.given import GivenFlow
 
 _PLANE = 1e-6  # of the top speed: a smaller velocity out of a 2D mesh's plane is rounding
-_MISFIT, _DIVERGENCE = 0.1, 0.1  # beyond these, a warning
+_MISFIT, _DIVERGENCE = 0.1, 0.2  # beyond these, a warning
 _TEMPERATURES = ("t", "tmean", "temperature", "temp")
 _BATCH = 20_000  # cells
 
@@ -229,7 +229,7 @@ def given_findings(
     found, data = _term_findings(config, supplied), flow_data(config)
     if supplied.flow is None:
         return found, None
-    source, reach, coverage = data.path.name if data else "expressions", supplied.reach, 1.0
+    source, reach, coverage = data.name if data else "expressions", supplied.reach, 1.0
     if data and reach is not None:
         coverage, beyond = float(np.mean(reach <= INSIDE)), reach > MARGIN
         clauses = [f"The velocity is '{supplied.velocity}' of {source}", *data.notes]
@@ -252,7 +252,8 @@ def given_findings(
         return found + Findings(scope=(scope,)), None
 
     velocity = supplied.flow[:, : mesh.components]
-    divergence, (misfit, node) = _divergence(mesh, velocity), _misfit(conditions, velocity)
+    divergence, misfits = _divergence(mesh, velocity), _misfits(mesh, parts, conditions, velocity)
+    worst, misfit = max(misfits.items(), key=lambda pair: pair[1])
     warnings = []
     if divergence > _DIVERGENCE:
         warnings.append(
@@ -260,15 +261,14 @@ def given_findings(
             "by itself can make modes grow. Check the order and the signs of its components."
         )
     if misfit > _MISFIT:
-        names = [f"'{p.name}'" for p, _ in in_force(parts) if node in mesh.facet_nodes(p.facets)]
         warnings.append(
-            f"The given flow misses the condition on {listed(names)} by {misfit:.2g} of its top "
-            f"speed, at {place(mesh.points[node])}. Disturbances obey that condition all the same. "
-            "Check the data's units, or give that boundary the flow's own velocity."
+            f"The given flow misses the condition on '{worst}' by {misfit:.2g} of its top speed. "
+            "Disturbances obey that condition all the same. Check the data's units, or give that "
+            "boundary the flow's own velocity."
         )
     note = (
-        f"The given flow has ‖∇·U‖/‖∇U‖ = {divergence:.2g}, and misses the boundary conditions by "
-        f"up to {misfit:.2g} of its top speed."
+        f"The given flow has ‖∇·U‖/‖∇U‖ = {divergence:.2g}. It misses no boundary's condition by "
+        f"more than {misfit:.2g} of its top speed, on average."
     )
     scope = (
         f"The flow was given, by {source}, and not solved for: it responds to neither the "
@@ -315,10 +315,23 @@ def _divergence(mesh: Mesh, velocity: Array) -> float:
     return float(np.sqrt(sums[0] / (max(sums[1], floor) or 1)))
 
 
-def _misfit(conditions: NodeConditions, velocity: Array) -> tuple[float, int]:
-    """The most by which it misses a condition or its periodic image, over the top speed; where."""
+def _misfits(
+    mesh: Mesh, parts: Parts, conditions: NodeConditions, velocity: Array
+) -> dict[str, float]:
+    """By how much it misses each boundary's condition or periodic image, over its top speed.
+
+    That is a mean over the boundary, so that a corner between two velocities does not count.
+    """
     fixed = np.matvec(conditions.axes, velocity - conditions.values) * ~conditions.free
     jumps = velocity - velocity[conditions.symmetries.master(np.arange(len(velocity)))]
     sizes = np.linalg.norm([fixed, jumps], axis=2).max(axis=0)
-    top = np.linalg.norm(velocity, axis=1).max() or conditions.speed or 1
-    return float(sizes.max() / top), int(sizes.argmax())
+    sizes /= np.linalg.norm(velocity, axis=1).max() or conditions.speed or 1
+    return {
+        part.name: float(
+            np.average(
+                sizes[mesh.facet_nodes(part.facets)].mean(axis=1),
+                weights=mesh.facet_sizes(part.facets),
+            )
+        )
+        for part, _ in in_force(parts)
+    }

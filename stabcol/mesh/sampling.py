@@ -8,6 +8,7 @@ target's cell and the weights wᵢ of its nodes xᵢ. With gᵢ the gradients re
 
 where p is the cells' degree, and x̃ = Σ wᵢ xᵢ is x itself or, beyond the data, the closest place
 within it. Given exact gradients, the second formula is exact for polynomials of degree p + 1.
+Ours are fitted by least squares, which overstates the error of quadratic cells about twice.
 """
 
 from dataclasses import dataclass, field
@@ -133,20 +134,16 @@ def _on_cells(points: Array, cells: Cells, values: Array, targets: Array) -> Sam
     points, values = points[is_used], values[is_used]
     cells = [(kind, numbers[nodes]) for kind, nodes in cells]
 
-    size, grid = points.shape[1], _vtk_grid(points, cells)
     spreads, moments = _moments(points, cells, values)
     distances, nearest = KDTree(points, balanced_tree=False).query(targets)
     lengths = np.sqrt(np.trace(spreads[nearest, 0], axis1=1, axis2=2))
     is_sought = (distances > _COINCIDENT * np.ptp(points)) & (distances < 4 * MARGIN * lengths)
-    weights = _weights(grid, targets, nearest, distances, is_sought)
+    weights = _weights(_vtk_grid(points, cells), targets, nearest, distances, is_sought)
     needed = np.unique(weights.indices)
     weights, points, own = weights[:, needed], points[needed], values[needed]
 
     degree = 1 + any(k >= _FIRST_QUADRATIC and n.shape[1] > _VERTICES.get(k, 0) for k, n in cells)
-    if degree == 1:
-        gradients = np.linalg.pinv(spreads[needed, 1], 1e-14, hermitian=True) @ moments[needed]
-    else:
-        gradients = _cell_gradients(grid, values)[needed, :size]
+    gradients = np.linalg.pinv(spreads[needed, 1], 1e-14, hermitian=True) @ moments[needed]
 
     def interpolated(nodal: Array) -> Array:
         return (weights @ nodal.reshape(len(nodal), -1)).reshape(-1, *nodal.shape[1:])
@@ -241,18 +238,3 @@ def _weights(
         columns += nodes
         starts.append(len(columns))
     return csr_array((weights, columns, starts), shape=(len(targets), grid.GetNumberOfPoints()))
-
-
-def _cell_gradients(grid: Any, values: Array) -> Array:
-    """(point, x, column): the mean of the cells' own gradients there."""
-    from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-    from vtkmodules.vtkFiltersGeneral import vtkGradientFilter
-
-    array, gradient = numpy_to_vtk(np.ascontiguousarray(values), deep=True), vtkGradientFilter()
-    array.SetName("values")
-    grid.GetPointData().AddArray(array)
-    gradient.SetInputData(grid)
-    gradient.SetInputScalars(0, "values")
-    gradient.Update()
-    found = vtk_to_numpy(gradient.GetOutput().GetPointData().GetArray("Gradients"))
-    return found.reshape(len(values), -1, 3).swapaxes(1, 2).copy()

@@ -7,5 +7,5 @@ from dataclasses import dataclass
 class GivenFlow:
     source: str  # the file's name, or "expressions"
     divergence: float  # ‖∇·U‖ / ‖∇U‖
-    boundary_misfit: float  # the most by which U misses a condition, over its top speed
+    boundary_misfit: float  # the mean by which U misses the worst boundary, over its top speed
     coverage: float  # the share of the mesh's nodes that lie within the data

@@ -29,10 +29,21 @@ def test_a_linear_field_is_exact_in_the_data_and_its_margin(size, is_grid, power
 
 
 def test_the_estimate_is_the_error_of_a_quadratic_on_a_grid():
-    points, targets = grid(*[np.linspace(0, 1, 11)] * 2), np.random.default_rng(0).uniform(0.1, 0.9, (50, 2))
+    points, targets = (
+        grid(*[np.linspace(0, 1, 11)] * 2),
+        np.random.default_rng(0).uniform(0.1, 0.9, (50, 2)),
+    )
     found = sample(points, [], points**2, targets)
     assert np.abs(found.values - targets**2).max() > 1e-3
     assert found.values + found.errors == pytest.approx(targets**2)
+
+
+def test_the_estimate_has_the_size_of_the_error_in_quadratic_cells():
+    points = np.linspace(0, 1, 21)[:, None]
+    cells = [(21, np.arange(0, 20, 2)[:, None] + [0, 2, 1])]
+    targets = np.random.default_rng(0).uniform(0.1, 0.9, (50, 1))
+    found = sample(points, cells, points**3, targets)
+    assert found.errors == pytest.approx(2 * (targets**3 - found.values))
 
 
 def test_the_margin_is_as_thin_as_the_cells_at_a_wall():

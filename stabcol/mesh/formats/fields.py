@@ -36,6 +36,8 @@ def read_fields(path: Path) -> Read | None:
         if found := isolated(_openfoam if is_case else _vtk, path, timeout=_SECONDS):
             return found
         raise InputError("VTK's reader failed on it. Copy or export it again.")
+    if ending == ".pvd":
+        raise InputError("it is a series. Name one step's own .vtu or .pvtu file.")
     if ending in (".xdmf", ".xmf"):
         return _xdmf(path)
     return _hdf5(path) if ending in (".h5", ".hdf5", ".hdf", ".mat") else None
