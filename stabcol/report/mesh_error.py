@@ -7,7 +7,7 @@ from stabcol.records.doubt import Estimate, MeshDoubt
 from stabcol.records.summary import CaseResult, Summary
 
 
-def allowed(one: AtSigma) -> str:
+def allowed(one: AtSigma, case: CaseResult | None = None) -> str:
     """What follows a probability of instability."""
     if (ends := one.probability.probability_range) is None:
         return ""
