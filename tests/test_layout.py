@@ -30,13 +30,16 @@ MAY_TOUCH = {
     "studies": "",
     "studies.spectrum": STUDY,
     "studies.mesh_error": STUDY,
-    "studies.open_boundaries": f"{STUDY} studies.mesh_error",
-    "studies.critical": f"{STUDY} studies.mesh_error studies.open_boundaries",
+    "studies.adapt": f"{STUDY} studies.mesh_error studies.critical",
+    "studies.domain_error": f"{STUDY} studies.mesh_error",
+    "studies.open_boundaries": f"{STUDY} studies.mesh_error studies.domain_error",
+    "studies.critical": f"{STUDY} studies.mesh_error studies.domain_error studies.open_boundaries",
     "studies.collocate": STUDY,
     "studies.parameters": f"{STUDY} studies.collocate studies.open_boundaries",
     "studies.transient": f"{STUDY} studies.collocate",
     "studies.nonmodal": f"{STUDY} studies.collocate",
-    "advice": f"{STUDY} studies.collocate studies.parameters studies.transient studies.nonmodal",
+    "advice": f"{STUDY} studies.collocate studies.parameters studies.transient studies.nonmodal"
+    " studies.adapt",
 }
 SOLVERS = {"mpi4py", "petsc4py", "slepc4py", "dolfinx"}
 WITHOUT_SOLVERS = ("core", "physics", "config", "mesh", "surrogate", "records", "store", "report")

@@ -14,11 +14,13 @@ from stabcol.families.kinds import parities
 from stabcol.flow.boundaries import in_force
 from stabcol.flow.spaces import count_unknowns
 from stabcol.job import memory
+from stabcol.job.far import describe_far
 from stabcol.job.findings import key_of, listed
 from stabcol.job.problem import Problem, build_problem, spectrum_potential
 from stabcol.mesh.survey import describe, place
 from stabcol.perturbation.covariance import Covariance
 from stabcol.perturbation.field import RandomField, karhunen_loeve
+from stabcol.studies.adapt import rounds
 from stabcol.studies.collocate import fitting, randomness
 from stabcol.studies.nonmodal.resolvent import GainSweep
 from stabcol.studies.parameters import box
@@ -57,6 +59,8 @@ def check(config: Config) -> str:
         *_randomness(config, problem),
         *([f"parameter nodes: {box.describe_cost(config)}"] if config.uncertain else []),
         *memory.describe(config, mesh),
+        *rounds.describe(config, problem),
+        *describe_far(config, problem),
         *(f"note: {note}" for note in problem.notes),
         *(f"the verdict will say: {sentence}" for sentence in problem.scope),
         *(f"warning: {warning}" for warning in problem.warnings),

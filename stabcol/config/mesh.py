@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from stabcol.config.adapt import AdaptConfig
 from stabcol.config.values import LIST, Positive, Section, Tied, Whole, as_list, choice
 from stabcol.core import limits
 
@@ -42,6 +43,7 @@ class MeshConfig(Section):
     fluid: Annotated[list[str], BeforeValidator(_words), LIST] | None = None
     groups: dict[str, str] = {}
     refine: Annotated[Whole, Field(ge=0, le=limits.MESH_REFINEMENTS)] = 0
+    adapt: AdaptConfig | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from stabcol import __version__
 from stabcol.config import Config, ConfigSource, load_config
-from stabcol.core.errors import as_solver_error, is_out_of_memory
+from stabcol.core.errors import InputError, as_solver_error, is_out_of_memory
 from stabcol.core.memory import limited_to, release
 from stabcol.core.progress import Progress
 from stabcol.families.family import Families
@@ -23,6 +23,7 @@ from stabcol.flow.spaces import count_unknowns
 from stabcol.job import memory
 from stabcol.job.case import Case
 from stabcol.job.findings import Findings, central_scope
+from stabcol.job.given import refuse_responses
 from stabcol.job.petsc_options import influential, petsc_options, unused
 from stabcol.job.problem import Problem, build_problem, posed_on
 from stabcol.job.startup import check_build, check_ulimits
@@ -30,6 +31,7 @@ from stabcol.mesh.data import Mesh
 from stabcol.parallel.groups import Groups, Team, on_root, wait
 from stabcol.parallel.launcher import check_launcher
 from stabcol.parallel.linalg import destroying
+from stabcol.records.adaptation import Adaptation
 from stabcol.records.critical import Onset
 from stabcol.records.summary import CaseResult, Provenance, Summary
 from stabcol.report.result import Result, load_result
@@ -37,6 +39,7 @@ from stabcol.store import folder
 from stabcol.store.files import write_json
 
 _PACKAGES = ("dolfinx", "petsc4py", "slepc4py", "mpi4py", "numpy", "scipy", "h5py")
+_ADAPTING = ("spectrum", "collocate", "critical", "transient", "nonmodal")
 _FLOW_KEYS = (
     "coordinates",
     "parameters",
@@ -45,6 +48,8 @@ _FLOW_KEYS = (
     "body_force",
     "heat",
     "rotation",
+    "base_flow",
+    "sponge",
 )
 
 
@@ -62,6 +67,7 @@ class Job:
     families: Families
     warnings: list[str] = field(default_factory=list)
     mesh_name: str = ""  # its folder in the checkpoint; none for the config's mesh
+    adaptation: tuple[Adaptation, ...] = ()  # for each case, once `mesh.adapt` has chosen the mesh
 
     @contextmanager
     def on(self, mesh: Mesh) -> Iterator["Job"]:
@@ -97,12 +103,16 @@ class Job:
 
     def claim_folder(self, *sections: str, **other_input: str) -> None:
         """Once all input is checked. The study reads these `sections` besides the flow's."""
+        if self.adaptation:  # It was claimed before the rounds.
+            return
         # Defaults are left out, so that keys added in later releases do not orphan a checkpoint.
         settings = self.config.model_dump(mode="json", exclude_defaults=True)
         identity = {key: settings[key] for key in (*_FLOW_KEYS, *sections) if key in settings}
         identity.update(command=self.command, mesh=self.problem.digest, petsc=influential())
         # The digest is blind to the unit of length.
         identity.update(other_input, mesh_size=f"{self.problem.mesh.cell_volumes.sum():.9g}")
+        if self.config.mesh.adapt:
+            identity["adapt"] = settings["mesh"]["adapt"]
         if message := on_root(self.world, lambda: folder.prepare(self.config.output, identity)):
             self.progress.say(message)
 
@@ -118,7 +128,10 @@ class Job:
             self.warnings.append(f"petsc.{name} was not used. See the prefixes in docs/config.md.")
 
         def write() -> Result:
-            mesh = self.problem.mesh
+            mesh, cases = self.problem.mesh, tuple(gather())
+            if self.adaptation:
+                pairs = zip(cases, self.adaptation, strict=True)
+                cases = tuple(case.after(rounds, onset) for case, rounds in pairs)
             summary = Summary(
                 command=self.command,
                 cells=len(mesh.cells),
@@ -128,8 +141,9 @@ class Job:
                 mirrors=tuple(one.equation for one in self.problem.conditions.symmetries.mirrors),
                 seconds={"total": self.progress.elapsed, **slowest},
                 onset=onset,
-                cases=tuple(gather()),
+                cases=cases,
                 at_rest=not self.problem.is_driven,
+                given_flow=self.problem.given,
                 scope=(
                     *self.problem.scope,
                     *(() if self.command == "collocate" else central_scope(self.config)),
@@ -191,6 +205,12 @@ def start(command: str, source: ConfigSource, comm: MPI.Comm | None) -> Iterator
     check_ulimits()
     progress = Progress(speaks=world.rank == 0)
     config = on_root(world, lambda: load_config(source))
+    if config.mesh.adapt and command not in _ADAPTING:
+        raise InputError(
+            f"mesh.adapt: `{command}` does not adapt its mesh. Let `spectrum` do so, and give the "
+            "adapted.msh that it writes as mesh.file."
+        )
+    on_root(world, lambda: refuse_responses(config, command))
     with ExitStack() as stack:
         with progress.stage("mesh"):
             on_root(world, lambda: memory.check_level(config, world.size))

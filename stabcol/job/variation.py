@@ -14,6 +14,7 @@ from stabcol.job.findings import Findings
 from stabcol.job.problem import Problem, posed_on, problem_on
 from stabcol.mesh.listing import Options
 from stabcol.mesh.morphing import Morph, MorphError
+from stabcol.mesh.transfer import moved_with
 from stabcol.parallel.groups import on_root
 
 
@@ -76,12 +77,18 @@ class Variation:
     def _problem(self, config: Config) -> Problem:
         """On the central mesh, moved if a parameter shapes it. Serial."""
         central, settings = self.central.problem, self.central.config.mesh
+        mesh = central.mesh
         if settings.file and config.mesh.parameters != settings.parameters:
             self._morph = self._morph or Morph(
                 settings.file, settings.parameters, Options.of(settings)
             )
-            return problem_on(self._morph.at(config.mesh.parameters), config)
-        posed = posed_on(central.mesh, config, central.chosen, Findings(), Findings())
+            moved = problem_on(self._morph.at(config.mesh.parameters), config)
+            if np.array_equal(moved.mesh.cells, mesh.cells):
+                return moved
+            mesh = moved_with(
+                mesh, problem_on(self._morph.central, self.central.config).mesh, moved.mesh
+            )
+        posed = posed_on(mesh, config, central.chosen, Findings(), Findings())
         return replace(posed, warnings=central.warnings, scope=central.scope, notes=central.notes)
 
     def _fits(self, problem: Problem) -> bool:

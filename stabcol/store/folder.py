@@ -17,7 +17,7 @@ CHECKPOINT = "checkpoint"
 # All that a study writes. The checkpoint goes last, as it tells whose results these are.
 _OURS = (
     *("summary.json", "report.html", "nodes.csv", "history.csv", "surrogate.h5"),
-    *("plots", "case-[0-9]*", CHECKPOINT),
+    *("plots", "adaptation", "case-[0-9]*", CHECKPOINT),
 )
 _WHOLE_SEARCHES = 3  # the first format whose searches cover every frequency
 

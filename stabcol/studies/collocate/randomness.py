@@ -48,7 +48,8 @@ def covariance(config: Config, problem: Problem) -> Covariance:
 
 def weighting(config: Config) -> str:
     """The paper weights all vertices alike, but users' meshes are graded."""
-    return config.perturbation.weighting or ("uniform" if config.mesh.geometry else "mass")
+    is_papers = config.mesh.geometry and not config.mesh.adapt
+    return config.perturbation.weighting or ("uniform" if is_papers else "mass")
 
 
 def random_field(config: Config, problem: Problem, modes: int | None = None) -> RandomField:

@@ -49,20 +49,30 @@ def collocation(
     job: Job, at_least: int = LEAST_COUNT, *, needs_field: bool = True
 ) -> Iterator["CollocationStudy"]:
     """Check the input and make what all viscosities share."""
-    config, mesh, field = job.config, job.problem.mesh, None
-    if config.perturbation.variance_share:
-        on_root(job.world, lambda: randomness.correlation_lengths(config, mesh))
-    elif needs_field:
-        with job.progress.stage("field"):
-            field = on_root(job.world, lambda: randomness.random_field(config, job.problem))
-        fitting.describe_size(config.collocation, len(field))
+    config, field = job.config, shared_field(job, needs_field=needs_field)
     perturbation = Perturbation(job.flow, config.perturbation.operator)
-    surveyor = Surveyor.of(job, at_least=at_least, adjoints=config.spectrum.adjoints or 1)
+    surveyor = collocation_surveyor(job, at_least)
     differentiator = Differentiator(Variation(config, job.problem, job.families))
     with destroying(perturbation):
         yield CollocationStudy(
             config, job.problem, surveyor, perturbation, differentiator, field, needs_field
         )
+
+
+def collocation_surveyor(job: Job, at_least: int = LEAST_COUNT) -> Surveyor:
+    return Surveyor.of(job, at_least=at_least, adjoints=job.config.spectrum.adjoints or 1)
+
+
+def shared_field(job: Job, *, needs_field: bool = True) -> RandomField | None:
+    """The random field of all viscosities, if they share one. Raises InputError for bad input."""
+    config, field = job.config, None
+    if config.perturbation.variance_share:
+        on_root(job.world, lambda: randomness.correlation_lengths(config, job.problem.mesh))
+    elif needs_field:
+        with job.progress.stage("field"):
+            field = on_root(job.world, lambda: randomness.random_field(config, job.problem))
+        fitting.describe_size(config.collocation, len(field))
+    return field
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ _CHEAP_SEARCH = {2: 40_000, 3: 8_000}  # unknowns of the split mesh, by dimensio
 _WELL_MATCHED = 0.98
 _BENDS = (1, 1 / 4, 1 / 16, 1 / 64)  # shares of the walls' offsets, for ever thinner cells
 
-type Shares = dict[str, Array]  # each cell's part of the error in Re λ
+type Shares = dict[str, Array]  # each cell's part of the error in λ
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,7 @@ class Estimator:
                         raise
                 else:
                     estimate, shares = _estimate(split, fine, family, pencil, listed, match)
+                    shares = {name: own.real for name, own in shares.items() if estimate.peak}
                     found = replace(found, estimate=(estimate := replace(estimate, walls=walls)))
                     if search is None or (growth > 0 and not estimate.leaves_open(growth)):
                         return found, shares
@@ -111,6 +112,33 @@ class Estimator:
                 return replace(found, failure=reason, out_of_memory=True), shares
             return MeshDoubt(skipped=f"{reason}. Give the job more memory", out_of_memory=True), {}
         return found, shares
+
+    def each(self, known: list[Known]) -> tuple[list[tuple[Estimate, Array] | None], Array | float]:
+        """The error of each one's first eigenvalue, or None where it is lost.
+
+        With it come the cells' parts of the mode's error and the steady flow's. The second result
+        is the steady flow's largest error in each cell, over the flow's largest value.
+        """
+        split, found = refine(self.problem.mesh), list[tuple[Estimate, Array] | None]()
+        try:
+            with self._on(split.fine, split.at_nodes(self.velocity)) as fine:
+                for one in known:
+                    with self._pencil(fine, one.kind) as (family, pencil), ExitStack() as stack:
+                        listed = _carried(split, family, one)
+                        try:
+                            match = stack.enter_context(_matching(fine, family, pencil, listed))
+                        except NoMatchError:
+                            found.append(None)
+                            continue
+                        estimate, shares = _estimate(split, fine, family, pencil, listed, match)
+                    found.append((estimate, np.array([shares["mode"], shares["steady"]])))
+                change = np.abs(fine.flow.spaces.field(fine.velocity - fine.carried)).max(axis=1)
+        except SolverError:
+            return [None] * len(known), np.inf
+        if first := found[0]:
+            found[0] = replace(first[0], walls=self._walls(known[0])[0]), first[1]
+        change = change[split.fine.cells].reshape(len(split.coarse.cells), -1).max(axis=1)
+        return found, change / (np.abs(self.velocity).max() or 1)
 
     def _on(self, mesh: Mesh, start: Array) -> AbstractContextManager[Neighbour]:
         return neighbour(self.comm, self.config, self.problem, mesh, self.viscosity, start)
@@ -174,16 +202,16 @@ def _estimate(
     steady = complex(total(pencil.comm, gradient @ (fine.velocity - fine.carried)))
     shares = {
         "mode": mode_shares(split, family, pencil, match, value, listed.modes[0]) / (1 - RATIO),
-        "steady": steady_shares(split, fine, gradient.real.copy()) / (1 - RATIO),
+        "steady": steady_shares(split, fine, gradient) / (1 - RATIO),
     }
-    sizes = np.abs(shares["mode"] + shares["steady"])
+    sizes = np.abs((shares["mode"] + shares["steady"]).real)
     centres = mesh.points[mesh.cell_vertices[sizes >= (1 - 1e-3) * sizes.max()]].mean(axis=1)
     peak = max(map(tuple, centres.round(12).tolist()))  # Mirror images tie.
     mode, steady = (part / (1 - RATIO) for part in (match.value - value - steady, steady))
     # The shares are of first order, and mean nothing where an ill-conditioned mode has moved far.
-    summed = sum(cells.sum() for cells in shares.values())
+    summed = sum(cells.real.sum() for cells in shares.values())
     if not abs(summed - (mode + steady).real) < abs(mode) + abs(steady):
-        peak, shares = (), {}
+        peak = ()
     return Estimate(mode, steady, 0j, match.value, match.likeness, peak), shares
 
 

@@ -20,8 +20,14 @@ from stabcol.studies.mesh_error.neighbour import Neighbour
 
 
 def steady_shares(split: Refinement, fine: Neighbour, gradient: Array) -> Array:
-    """Each cell's part of the real `gradient` times the steady flow's error. Collective."""
+    """Each cell's part of `gradient` times the steady flow's error. Collective."""
+    if np.iscomplexobj(gradient):
+        real = steady_shares(split, fine, gradient.real.copy())
+        has_both = total(fine.flow.comm, np.abs(gradient.imag).sum()) > 0
+        return real + 1j * (steady_shares(split, fine, gradient.imag.copy()) if has_both else 0)
     flow, spaces = fine.flow, fine.flow.spaces
+    if flow.given is not None:  # The split mesh only samples it more closely.
+        return _by_cell(split, flow, gradient * (fine.velocity - fine.carried), 0 * fine.pressure)
     weight, multiplier = fine.solver.solve_with_pressure(gradient, transpose=True)
     pressure = fine.pressure - _pressure_surplus(split, spaces, fine.pressure)
     defect = flow.momentum(fine.carried, fine.viscosity) + flow.gradient(pressure)
@@ -41,7 +47,7 @@ def steady_shares(split: Refinement, fine: Neighbour, gradient: Array) -> Array:
 def mode_shares(
     split: Refinement, family: Family, pencil: Pencil, match: Match, value: complex, mode: Array
 ) -> Array:
-    """Each cell's part of the change in Re λ from the first mesh's eigenpair. Collective."""
+    """Each cell's part of the change in λ from the first mesh's eigenpair. Collective."""
     spaces, matrix = family.spaces, family.divergence()
     value = value if np.iscomplexobj(match.mode) else value.real
     mode = mode / total(pencil.comm, match.adjoint @ pencil.mass(mode))
@@ -59,7 +65,11 @@ def mode_shares(
     defect = pencil.apply(mode) + value * pencil.mass(mode) + push
     shares = defect * _surplus(split, spaces, match.adjoint)
     continuity = continuity * _pressure_surplus(split, spaces, multiplier)
-    return _by_cell(split, family.flow, -shares.real, -continuity.real)
+    real, imag = (
+        _by_cell(split, family.flow, -part(shares), -part(continuity))
+        for part in (np.real, np.imag)
+    )
+    return real + 1j * imag
 
 
 def _surplus(split: Refinement, spaces: Spaces, velocity: Array) -> Array:

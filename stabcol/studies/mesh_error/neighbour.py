@@ -42,7 +42,7 @@ def neighbour(
     comm: MPI.Comm, config: Config, problem: Problem, mesh: Mesh, viscosity: float, start: Array
 ) -> Iterator[Neighbour]:
     """The steady flow on `mesh`, from the field `start` at its nodes. Collective."""
-    flow = _flow_on(comm, config, problem, mesh)
+    flow = flow_on(comm, config, problem, mesh)
     families, factors = Families(flow), FactorCache()
     with destroying(factors, families, flow):
         carried = flow.spaces.vector(start)
@@ -51,7 +51,8 @@ def neighbour(
         yield Neighbour(flow, families, viscosity, carried, velocity, pressure, factors.solver)
 
 
-def _flow_on(comm: MPI.Comm, config: Config, problem: Problem, mesh: Mesh) -> Flow:
+def flow_on(comm: MPI.Comm, config: Config, problem: Problem, mesh: Mesh) -> Flow:
+    """The problem's equations on another mesh with the same groups. The caller destroys it."""
     pairs = zip(assignments(mesh, problem.chosen), problem.parts, strict=True)
     parts = [(part, condition) for (part, _), (_, condition) in pairs]
     symmetries = find_symmetries(mesh, parts, problem.chosen)
@@ -64,11 +65,14 @@ def _settle(
 ) -> tuple[Array, Array]:
     """The chord method: so near a solution, one Jacobian serves every step."""
     velocity = flow.constraints.free_part(carried) + flow.boundary_velocity
+    velocity = velocity if flow.given is None else flow.given
     jacobian = flow.jacobian(velocity, viscosity)
     with destroying(jacobian):
         factors.adopt(flow)
         factors.renew(flow, jacobian, velocity / viscosity)
     assert factors.solver
+    if flow.given is not None:
+        return velocity, 0 * flow.divergence(velocity)
     lengths: list[float] = []
     # Steps that shrink more slowly cost more than Newton's method with new factors.
     contraction = _SETTLED ** (1 / factorisation_price(flow))

@@ -42,12 +42,11 @@ class BaseFlow:
         return family.pencil(self.velocity, self.viscosity, self.scales.rate)
 
 
-def base_flow(case: Case, flow: Flow, previous: BaseFlow | None = None) -> BaseFlow:
-    """Collective on the team. Newton's method starts from `previous`, if there is one."""
+def base_flow(case: Case, flow: Flow, start: tuple[float, Array] | None = None) -> BaseFlow:
+    """Collective on the team. Newton's method begins at `start`: a viscosity and its velocity."""
 
     def solve() -> dict[str, Any]:
         case.say("steady state")
-        start = (previous.viscosity, previous.velocity) if previous else None
         state = steady_state(flow, case.viscosity, start=start, report=case.progress.update)
         return {
             "velocity": flow.spaces.field(state.velocity),
@@ -79,7 +78,7 @@ def run_cases(job: Job, study: Callable[[Case, BaseFlow], CaseResult]) -> None:
         case = job.cases(team)[number]
         if case.has(case.checkpoint / "summary.json") and case.has(case.folder):
             continue
-        base = base_flow(case, job.flow, previous=base)
+        base = base_flow(case, job.flow, base and (base.viscosity, base.velocity))
         result = study(case, base)
         if case.writes:
             write_json(case.checkpoint / "summary.json", result)
