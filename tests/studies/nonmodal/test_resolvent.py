@@ -211,3 +211,18 @@ def test_check_describes_the_sweep():
 def test_bad_input_is_refused(settings, others, phrase):
     with pytest.raises(stabcol.InputError, match=phrase):
         check(load_config(HALF | others | {"nonmodal": settings}))
+
+
+def test_a_given_flow_with_a_uniform_sponge(tmp_path):
+    """The sponge turns L into L − 0.3, so Poiseuille's own operator gives the truth."""
+    flow = {"mesh": rectangle(width=2, nx=4, ny=3), "viscosity": 1 / 100}
+    flow["boundaries"] = walls(left={"velocity": ["4*y*(1 - y)", 0]}, right="outflow")
+    given = flow | {"base_flow": {"velocity": ["4*y*(1 - y)", 0]}, "sponge": 0.3}
+    settings = ALONE | {"gains": 2, "frequencies": 1, "wavenumbers": 2, "forcing": "x < 1"}
+    result = study(nonmodal, tmp_path, **given, spectrum={"count": 1}, nonmodal=settings)
+    weights = lambda x, _: x < 1, lambda x, _: 1 + 0 * x
+    exact = dense_gains(solve(**flow), 1 / 100, Kind(2.0), [1 - 0.3j], *weights)[0]
+    np.testing.assert_allclose(result.tables["gains"]["gain"], exact[:2], rtol=1e-4)
+    system = stabcol.linearise(given)
+    values = scipy.linalg.eigvals(system.A.toarray(), system.M.toarray())
+    assert np.abs(values - result.eigenvalues()[0]).min() < 1e-8
