@@ -6,7 +6,7 @@ from typing import Any, Self
 from stabcol.records.codec import inline
 from stabcol.records.collocation import Collocation
 from stabcol.records.critical import Onset
-from stabcol.records.doubt import MeshDoubt, doubts
+from stabcol.records.doubt import DomainDoubt, Errors, MeshDoubt, doubts
 from stabcol.records.energy import EnergyBudget
 from stabcol.records.families import FamilyResult, Sweep
 from stabcol.records.given import GivenFlow
@@ -19,7 +19,7 @@ from stabcol.records.transient import Ending, Run
 class CaseResult:
     """One viscosity. Each study fills in its own parts."""
 
-    DERIVED = ("verdict", "mesh_error")
+    DERIVED = ("verdict", "mesh_error", "domain_error")
 
     steady: Steady = inline()
     listing: Listing = inline()  # over all families
@@ -28,6 +28,7 @@ class CaseResult:
     sweep: Sweep | None = None
     is_critical: bool = False  # `critical` has placed it on the threshold
     mesh_doubt: MeshDoubt | None = None
+    domain_doubt: DomainDoubt | None = None  # None for an enclosed flow
     energy_budget: EnergyBudget | None = None
     warnings: tuple[str, ...] = ()
     sensitivity: Sensitivity | None = inline(optional=True)
@@ -49,6 +50,14 @@ class CaseResult:
         )
 
     @property
+    def domain_error(self) -> complex | None:
+        return self.domain_doubt.total if self.domain_doubt else None
+
+    @property
+    def errors(self) -> Errors | None:
+        return Errors.of(self.mesh_doubt, self.domain_doubt)
+
+    @property
     def budgets(self) -> list[tuple[dict[str, float], complex, EnergyBudget]]:
         """Each with its eigenvalue and its uncertain parameters, which are empty at the centre."""
         varied = self.collocation.varied if self.collocation else None
@@ -65,7 +74,10 @@ class CaseResult:
             return self
         mesh = self.mesh_doubt if budget.is_same_mode else budget.mesh_doubt
         listing = replace(self.listing, eigenvalues=(value,))
-        return replace(self, listing=listing, mesh_doubt=mesh, energy_budget=None)
+        domain = self.domain_doubt if budget.is_same_mode else None
+        return replace(
+            self, listing=listing, mesh_doubt=mesh, domain_doubt=domain, energy_budget=None
+        )
 
     @property
     def doubts(self) -> list[str]:
@@ -75,7 +87,9 @@ class CaseResult:
         growth = 0 if self.is_critical else case.leading.real
         # A flow that is unstable at its centre stays so, whatever happens at other parameters.
         budgets = [one for place, _, one in case.budgets if growth <= 0 or not place]
-        found = doubts(growth, self.steady.scales.rate, case.mesh_doubt, searches)
+        found = doubts(
+            growth, self.steady.scales.rate, case.mesh_doubt, searches, case.domain_doubt
+        )
         return ["boundary"] * any(one.depends_on for one in budgets) + found
 
     @property

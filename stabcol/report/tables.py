@@ -8,7 +8,7 @@ from stabcol.records.critical import Onset
 from stabcol.records.nonmodal import Nonmodal
 from stabcol.records.spectrum import Smallest
 from stabcol.records.summary import CaseResult, Summary
-from stabcol.report import energy, mesh_error, nonmodal, parameters
+from stabcol.report import domain_error, energy, mesh_error, nonmodal, parameters
 from stabcol.report.families import family_name
 from stabcol.report.search import searched
 
@@ -46,6 +46,8 @@ def _blocks(summary: Summary, case: CaseResult) -> Iterator[Block]:
     if (mesh := case.mesh_doubt) and mesh.estimate:
         yield Table(["mesh error", "Re λ", "Im λ"], mesh_error.parts(case, mesh, mesh.estimate))
         yield from mesh_error.remarks(case, mesh, mesh.estimate)
+    if (domain := case.domain_doubt) and domain.parts:
+        yield Table(["domain error", "distance", "Re λ", "Im λ"], domain_error.rows(case, domain))
     if case.runs:
         yield from _runs(case)
     if case.nonmodal:

@@ -7,6 +7,7 @@ from stabcol.records.summary import CaseResult, Summary
 from stabcol.records.transient import Course
 from stabcol.report import nonmodal
 from stabcol.report.critical import crossing
+from stabcol.report.domain_error import domain_scope
 from stabcol.report.doubt import advice, stability
 from stabcol.report.families import coverage, leading_family
 from stabcol.report.mesh_error import allowed, mesh_scope
@@ -29,7 +30,7 @@ def verdicts(summary: Summary) -> list[str]:
         after += nonmodal.meaning(summary, case)
         lines.append(" ".join([f"{claim}{caveat}.", *after]))
     scope = [*search_scope(summary), *followed_scope(summary), *mesh_scope(summary)]
-    scope += [*coverage(summary), *nonmodal.scope(summary), *summary.scope]
+    scope += [*domain_scope(summary), *coverage(summary), *nonmodal.scope(summary), *summary.scope]
     if len(lines) == 1 or not scope:
         return [*lines[:-1], " ".join([lines[-1], *scope])]
     return [*lines, " ".join(scope)]
@@ -41,7 +42,7 @@ def _verdict(summary: Summary, case: CaseResult) -> str:
     clauses = [stability(case) + leading_family(summary, case) * is_first]
     if case.collocation:
         found = case.collocation
-        clauses.append(_fragility(found) + allowed(found.largest) + gaps(found))
+        clauses.append(_fragility(found) + allowed(found.largest, case) + gaps(found))
     if case.nonmodal:
         clauses += nonmodal.clauses(summary, case.nonmodal)
     clauses += [f"{run.name}: {_ending(run.course)}" for run in case.runs or ()]
