@@ -6,7 +6,7 @@ from stabcol.records.collocation import Collocation
 from stabcol.records.summary import CaseResult, Summary
 from stabcol.records.transient import Course
 from stabcol.report import nonmodal
-from stabcol.report.critical import crossing
+from stabcol.report.critical import crossing, finite_disturbances
 from stabcol.report.domain_error import domain_scope
 from stabcol.report.doubt import advice, stability
 from stabcol.report.families import coverage, leading_family
@@ -26,8 +26,8 @@ def verdicts(summary: Summary) -> list[str]:
             else f"{case.title}: {rest}{_verdict(summary, case)}"
         )
         caveat = " (but see the warnings)" if case.warnings or summary.warnings else ""
-        after = [*advice(summary, case), *_unsteadiness(summary, case), *_drive(case)]
-        after += nonmodal.meaning(summary, case)
+        after = [*advice(summary, case), *finite_disturbances(summary)]
+        after += [*_unsteadiness(summary, case), *_drive(case), *nonmodal.meaning(summary, case)]
         lines.append(" ".join([f"{claim}{caveat}.", *after]))
     scope = [*search_scope(summary), *followed_scope(summary), *mesh_scope(summary)]
     scope += [*domain_scope(summary), *coverage(summary), *nonmodal.scope(summary), *summary.scope]
