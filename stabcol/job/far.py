@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from stabcol.config.schema import Config
@@ -19,9 +20,10 @@ from stabcol.job.assignment import far_groups
 from stabcol.job.findings import key_of, listed
 from stabcol.job.problem import Problem
 from stabcol.mesh.data import Mesh
-from stabcol.mesh.topology import row_components
+from stabcol.mesh.topology import components, row_components
 
 _ANGLE = 1e-4  # radians: below this, facets are parallel or at right angles
+_SMOOTH = np.cos(np.radians(50))  # facets that turn by less stand for a curved surface
 _DEPTH = 0.5  # of L
 _CLEAR = 0.75  # of the way to a wall that must not move, as λ is sensitive to a corner's cells
 _CROSSED = 1e-3  # of the top speed: a given velocity with a larger normal part makes an inlet
@@ -148,21 +150,32 @@ def _could_be_far(problem: Problem, facets: Array, condition: Condition) -> bool
     return isinstance(condition, Given) and crossing > _CROSSED * conditions.speed
 
 
+def _neighbours(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
+    """Rows of two facets that share a vertex, each with itself too; and their normals' cosines."""
+    vertices, normals = mesh.facet_vertices(facets), mesh.facet_normals(facets).mean(axis=1)
+    rows = np.arange(len(facets)).repeat(vertices.shape[1])
+    incidence = sparse.csr_array((np.ones(len(rows)), (rows, vertices.ravel())))
+    pairs = np.transpose((incidence @ incidence.T).nonzero())
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return pairs, np.vecdot(*normals[pairs.T])
+
+
 def _smooth_components(mesh: Mesh, facets: Array) -> Array:
-    """A label for each facet. Those that meet at less than a right angle get the same one."""
+    """A label for each facet. Those that meet, but not at a right angle, get the same one."""
     if not len(facets):
         return np.zeros(0, dtype=np.int64)
-    vertices = mesh.facet_vertices(facets)
-    normals = mesh.facet_normals(facets).mean(axis=1)
-    flat, rows = vertices.ravel(), np.arange(len(facets)).repeat(vertices.shape[1])
-    order = np.argsort(flat, kind="stable")
-    flat, rows, pairs = flat[order], rows[order], [np.c_[rows, rows]]
-    for gap in range(1, np.bincount(flat).max()):  # Every pair of facets round a vertex.
-        both = np.c_[rows[:-gap], rows[gap:]][flat[:-gap] == flat[gap:]]
-        pairs.append(both[np.abs(np.vecdot(*normals[both.T])) > _ANGLE])
-    links, labels = np.concatenate(pairs), np.empty(len(facets), dtype=np.int64)
-    labels[links[:, 0]] = row_components(links)
-    return labels
+    pairs, cosines = _neighbours(mesh, facets)
+    return components(len(facets), *pairs[np.abs(cosines) > _ANGLE].T)
+
+
+def _slack(mesh: Mesh, facets: Array) -> Array:
+    """How far each facet may lean out of the surface that it stands for, as on a pipe."""
+    slack = np.full(len(facets), _ANGLE)
+    if mesh.dimension == 3 and len(facets):
+        pairs, cosines = _neighbours(mesh, facets)
+        smooth = cosines > _SMOOTH
+        np.maximum.at(slack, pairs[smooth, 0], np.arccos(np.minimum(cosines[smooth], 1)))
+    return slack
 
 
 def _any_centre(mesh: Mesh, face: Face) -> Array:
@@ -224,9 +237,8 @@ def _displacement(mesh: Mesh, face: Face, centre: Array) -> tuple[float, float, 
         return inside
 
     depth = _DEPTH * distance
-    deformed = (
-        np.abs(np.vecdot(outward[other_nodes], other_normals)).max(axis=1) > _ANGLE * distance
-    )
+    across = np.abs(np.vecdot(outward[other_nodes], other_normals)).max(axis=1)
+    deformed = across > _slack(mesh, others) * distance
     blocking = other_nodes[deformed & attached(depth)[other_nodes].all(axis=1)]
     if (depth := min(depth, _CLEAR * depths[blocking].min(initial=np.inf))) < _ANGLE * distance:
         return None
