@@ -23,7 +23,7 @@ from stabcol.job.problem import Problem
 from stabcol.job.run import Job
 from stabcol.mesh.data import Mesh
 from stabcol.parallel.groups import on_root, wait
-from stabcol.records.doubt import MeshDoubt
+from stabcol.records.doubt import Estimate, MeshDoubt
 from stabcol.records.summary import CaseResult
 from stabcol.store.files import load_arrays, read_record, write_json
 from stabcol.store.surrogates import load_case
@@ -96,6 +96,14 @@ class MeshErrorStage:
             return result
         with case.progress.stage("mesh_error" if doubt.estimate else "output"):
             return on_root(case.team.comm, lambda: self._with(case, result, doubt))
+
+    def adopt(self, case: Case, result: CaseResult, estimate: Estimate, shares: Shares) -> None:
+        """Store an estimate that is at hand, if it leaves no rivals to be checked."""
+        growth = result.leading.real
+        if case.writes and growth > 0 and not estimate.leaves_open(growth):
+            if estimate.peak:
+                _write_shares(case, self.problem.mesh, shares)
+            write_json(case.checkpoint / _RECORD, MeshDoubt(estimate=estimate))
 
     def _comm_for(self, case: Case, result: CaseResult) -> MPI.Comm:
         """The team's first group, or all of the team if only that has the memory."""
