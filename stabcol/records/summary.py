@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from stabcol.records.adaptation import Adaptation
 from stabcol.records.codec import inline
 from stabcol.records.collocation import Collocation
 from stabcol.records.critical import Onset
@@ -29,6 +30,7 @@ class CaseResult:
     is_critical: bool = False  # `critical` has placed it on the threshold
     mesh_doubt: MeshDoubt | None = None
     domain_doubt: DomainDoubt | None = None  # None for an enclosed flow
+    adaptation: Adaptation | None = inline(optional=True)
     energy_budget: EnergyBudget | None = None
     warnings: tuple[str, ...] = ()
     sensitivity: Sensitivity | None = inline(optional=True)
@@ -99,6 +101,14 @@ class CaseResult:
     @property
     def title(self) -> str:
         return f"1/ν = {1 / self.steady.viscosity:.6g}"
+
+    def after(self, rounds: Adaptation, onset: Onset | None) -> Self:
+        """With the rounds that led to its mesh, of which it is the last."""
+        *earlier, last = rounds.adaptation
+        error = last.mesh_error if self.mesh_error is None else self.mesh_error
+        place = onset.place if onset else None
+        last = replace(last, eigenvalue=self.leading, mesh_error=error, critical_value=place)
+        return replace(self, adaptation=replace(rounds, adaptation=(*earlier, last)))
 
     def warned(self, *warnings: str) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))

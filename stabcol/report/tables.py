@@ -8,7 +8,7 @@ from stabcol.records.critical import Onset
 from stabcol.records.nonmodal import Nonmodal
 from stabcol.records.spectrum import Smallest
 from stabcol.records.summary import CaseResult, Summary
-from stabcol.report import domain_error, energy, mesh_error, nonmodal, parameters
+from stabcol.report import adaptation, domain_error, energy, mesh_error, nonmodal, parameters
 from stabcol.report.families import family_name
 from stabcol.report.search import searched
 
@@ -48,6 +48,8 @@ def _blocks(summary: Summary, case: CaseResult) -> Iterator[Block]:
         yield from mesh_error.remarks(case, mesh, mesh.estimate)
     if (domain := case.domain_doubt) and domain.parts:
         yield Table(["domain error", "distance", "Re λ", "Im λ"], domain_error.rows(case, domain))
+    if case.adaptation:
+        yield Table(*adaptation.rows(summary, case.adaptation))
     if case.runs:
         yield from _runs(case)
     if case.nonmodal:

@@ -8,7 +8,7 @@ import matplotlib as mpl
 
 from stabcol.records.summary import CaseResult, Summary
 from stabcol.report.page import Picture, page
-from stabcol.report.plots import critical, families, nonmodal, spectra, statistics
+from stabcol.report.plots import adaptation, critical, families, nonmodal, spectra, statistics
 from stabcol.report.plots.budget import budget
 from stabcol.report.plots.fields import field_plots
 from stabcol.report.plots.histories import histories
@@ -44,6 +44,7 @@ def write_report(folder: Path) -> list[str]:
         pictures = {
             "Budget": saved(plot for number, case in shown for plot in budget(number, case)),
             "Flow and modes": saved(_fields(folder, summary, shown, warnings)),
+            "Adaptation": saved(adaptation.plots(folder, summary)),
             "Spectra": saved(spectra.spectra(summary)) + saved(critical.plots(summary.onset)),
             "Families": saved(families.growth_rates(summary)),
             "Clouds": saved(statistics.probability_curves(summary)),

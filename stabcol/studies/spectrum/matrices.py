@@ -90,6 +90,11 @@ def linearise(
     config = load_config(config)
     if not -(count := len(config.viscosity)) <= case < count:
         raise InputError(f"case: the config has {count} case(s), counted from 0, so not {case}.")
+    if config.mesh.adapt:
+        raise InputError(
+            "mesh.adapt: `linearise` does not adapt its mesh. Let `spectrum` do so, and give the "
+            "adapted.msh that it writes as mesh.file."
+        )
     memory.check_level(config, ranks=1)
     problem = build_problem(config)
     kind = Kind(_wavenumber(config, problem, wavenumber), _parity(problem, parity))
