@@ -27,7 +27,7 @@ from stabcol.mesh.survey import place
 from stabcol.records.given import GivenFlow
 
 _PLANE = 1e-6  # of the top speed: a smaller velocity out of a 2D mesh's plane is rounding
-_MISFIT, _DIVERGENCE = 0.1, 0.2  # beyond these, a warning
+_MISFIT, _DIVERGENCE = 0.1, 0.1  # beyond these, a warning
 _TEMPERATURES = ("t", "tmean", "temperature", "temp")
 _BATCH = 20_000  # cells
 
@@ -290,13 +290,13 @@ def _term_findings(config: Config, supplied: Supplied) -> Findings:
     if (sponge := found.get("sponge")) is not None:
         scope.append(
             f"A sponge damps disturbances at rates up to {np.max(sponge):.3g}, on "
-            f"{100 * np.mean(sponge > 0):.2g} % of the nodes; a mode that lives there is hidden."
+            f"{100 * np.mean(sponge > 0):.3g} % of the nodes; a mode that lives there is hidden."
         )
     return Findings(scope=tuple(scope))
 
 
 def _divergence(mesh: Mesh, velocity: Array) -> float:
-    """‖∇·U‖ / ‖∇U‖ in L2."""
+    """‖∇·U‖ / ‖∇U‖ in L1, which a singular corner does not sway."""
     at, weights = map(np.asarray, basix.make_quadrature(basix.CellType[mesh.cell_type], 3))
     basis, slopes, sums = mesh.reference.values(at), mesh.reference.gradients(at), np.zeros(2)
     for cells in np.array_split(np.arange(len(mesh.cells)), 1 + len(mesh.cells) // _BATCH):
@@ -309,10 +309,10 @@ def _divergence(mesh: Mesh, velocity: Array) -> float:
             turning = basis @ nodal[:, :, 1:] / radii[..., None]
             divergence, squares = divergence + turning[..., 0], squares + (turning**2).sum(axis=2)
             volumes *= radii
-        sums += np.vdot(volumes, divergence**2), np.vdot(volumes, squares)
+        sums += np.vdot(volumes, np.abs(divergence)), np.vdot(volumes, np.sqrt(squares))
     # A uniform flow's gradient is rounding alone.
-    floor = (1e-6 * np.abs(velocity).max() / mesh.extent) ** 2 * mesh.cell_masses.sum()
-    return float(np.sqrt(sums[0] / (max(sums[1], floor) or 1)))
+    floor = 1e-6 * np.abs(velocity).max() / mesh.extent * mesh.cell_masses.sum()
+    return float(sums[0] / (max(sums[1], floor) or 1))
 
 
 def _misfits(

@@ -150,8 +150,8 @@ def _on_cells(points: Array, cells: Cells, values: Array, targets: Array) -> Sam
 
     closest, slopes = interpolated(points), interpolated(gradients)
     offsets = targets - closest
-    metric = np.linalg.pinv(spreads[needed, 0], 1e-14, hermitian=True)
-    reach = np.sqrt(np.abs(np.einsum("ti,tij,tj->t", offsets, interpolated(metric), offsets)))
+    metric = np.linalg.pinv(interpolated(spreads[needed, 0]), 1e-14, hermitian=True)
+    reach = np.sqrt(np.abs(np.einsum("ti,tij,tj->t", offsets, metric, offsets)))
     found = interpolated(own) + np.einsum(
         "ti,tic->tc", offsets * (reach <= MARGIN)[:, None], slopes
     )

@@ -99,11 +99,21 @@ def _openfoam(path: Path) -> Read:
         reader.SetCreateCellToPoint(False)
         reader.SetSkipZeroTime(False)
         reader.UpdateInformation()
+        reader.SetPatchArrayStatus("group/wall", 1)
         reader.UpdateTimeStep(float(folder.name))
     notes = [f"the time folder {folder.name} is read"]
     if float(folder.name) == 0:
         notes.append("that is the case's initial condition")
-    return _sources(reader.GetOutputDataObject(0)), notes
+    # The cells' values, and those on the walls' faces. Other patches may only repeat the cells'.
+    parts = [_sources(one)[-1] for _, one in vtk.data_sets(reader.GetOutputDataObject(0))]
+    if not parts:
+        raise InputError("VTK finds no mesh in its case. Copy the whole case again.")
+    fields = {
+        name: np.concatenate([one.fields[name] for one in parts])
+        for name in parts[0].fields
+        if all(name in one.fields for one in parts)
+    }
+    return [Source(np.concatenate([one.points for one in parts]), fields)], notes
 
 
 def _sources(data: Any) -> list[Source]:

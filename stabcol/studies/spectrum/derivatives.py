@@ -25,7 +25,7 @@ from stabcol.eigen.pencil import Pencil
 from stabcol.families.family import Family
 from stabcol.flow.constraints import pressure_count
 from stabcol.flow.model import Flow
-from stabcol.flow.saddle import SaddleSolver
+from stabcol.flow.pressure import pressures_of
 from stabcol.flow.spaces import Spaces, assign
 from stabcol.flow.steady import SteadyState, adjoint_state, steady_state
 from stabcol.job.case import Case
@@ -63,17 +63,13 @@ class ModeTerms:
         fields = spaces.fields(branches.right), spaces.fields(branches.left)
         if not moving:
             return cls(values, *fields, None)
-        solver = SaddleSolver(pencil.constraints, "projection_")
-
-        def pressures(block: Array, transpose: bool) -> Array:
-            # These forces are pure gradients, so any solver finds their pressures.
-            forces = pencil.apply(block, transpose=transpose) + values[:, None] * pencil.mass(block)
-            return np.array([_by_cell(spaces, p) for p in solver.solve_with_pressure(-forces)[1]])
-
-        with destroying(solver):
-            solver.factorise([(1, pencil.mass)])
-            both = pressures(branches.right, False), pressures(branches.left, True)
-        return cls(values, *fields, both)
+        forces = [
+            pencil.apply(block, transpose=is_left) + values[:, None] * pencil.mass(block)
+            for block, is_left in ((branches.right, False), (branches.left, True))
+        ]
+        found = pressures_of(pencil.constraints, -np.concatenate(forces))
+        own, dual = np.split(np.array([_by_cell(spaces, p) for p in found]), 2)
+        return cls(values, *fields, (own, dual))
 
     def change(self, family: Family, pencil: Pencil) -> Array:
         """Λ − diag(values) for this pencil, to first order. Collective."""
