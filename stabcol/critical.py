@@ -10,6 +10,8 @@ from stabcol.parallel.groups import on_root
 from stabcol.parallel.linalg import destroying
 from stabcol.report.result import Result
 from stabcol.store.folder import CHECKPOINT
+from stabcol.studies.adapt.onset import guessing
+from stabcol.studies.adapt.rounds import adapted
 from stabcol.studies.critical.control import Control
 from stabcol.studies.critical.flows import adopt_format_1
 from stabcol.studies.critical.study import find_onset
@@ -17,17 +19,21 @@ from stabcol.studies.spectrum.survey import Surveyor
 
 __all__ = ["critical"]
 
+_SECTIONS = ("spectrum", "critical")
+
 
 def critical(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
     """As 1/ν or `critical.parameter` varies. Collective on `comm`, all ranks by default."""
-    with start("critical", config, comm) as job:
+    with start("critical", config, comm) as first, adapted(first, _SECTIONS) as job:
         control = Control.of(job.config)
-        job.claim_folder("spectrum", "critical")
+        if job.mesh_name:
+            control = guessing(control, job.adaptation[0].adaptation[-1].critical_value)
+        job.claim_folder(*_SECTIONS)
         on_root(job.world, lambda: adopt_format_1(job.config.output / CHECKPOINT))
         case = job.cases(job.groups.deal(1)[0][1])[0]
         variation = Variation(job.config, job.problem, job.families)
         with destroying(variation):
-            onset, result = find_onset(case, control, variation, Surveyor.of(job))
+            onset, result, _ = find_onset(case, control, variation, Surveyor.of(job))
             if control.name:
                 job.problem = variation.at({control.name: onset.place}).problem
         # The verdict lists the uncertain parameters that were not varied.

@@ -19,14 +19,15 @@ from stabcol.studies.mesh_error.ranges import with_critical_range
 from stabcol.studies.mesh_error.stage import MeshErrorStage, contenders
 from stabcol.studies.open_boundaries.budget import BoundaryTest
 from stabcol.studies.open_boundaries.stage import with_critical_budget
+from stabcol.studies.spectrum.cases import BaseFlow
 from stabcol.studies.spectrum.fields import write_flow_and_modes
-from stabcol.studies.spectrum.survey import Surveyor
+from stabcol.studies.spectrum.survey import Survey, Surveyor
 
 
 def find_onset(
     case: Case, control: Control, variation: Variation, surveyor: Surveyor
-) -> tuple[Onset, CaseResult]:
-    """The critical point, and the whole search there with the mesh's error. Collective."""
+) -> tuple[Onset, CaseResult, tuple[BaseFlow, Survey]]:
+    """The critical point, its result with the mesh's error, and its flow and search. Collective."""
     flows, axis = BranchFlows(case, control, variation), control.axis
     solves = FlowSolves(flows, surveyor, variation.factors)
     try:
@@ -76,4 +77,4 @@ def find_onset(
     searched, searcher = solves.confirmed_by
     searcher = replace(searcher, families=variant.families)
     result = with_critical_budget(result, BoundaryTest(searched, variant.problem, base, searcher))
-    return with_critical_range(onset, result)
+    return *with_critical_range(onset, result), (base, survey)
