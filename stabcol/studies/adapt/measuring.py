@@ -5,12 +5,13 @@ case's team.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from stabcol.core.errors import SolverError
 from stabcol.core.memory import release
 from stabcol.job.case import Case
 from stabcol.job.memory import Forecast, rank_limit
@@ -74,6 +75,7 @@ class Measurer:
 
         def compute() -> dict[str, Any]:
             found = self.search(job, case, state)
+            found = replace(found, state=replace(found.state, symmetric=state.symmetric))
             assert found.result and found.result.mesh_doubt
             doubt, first = found.result.mesh_doubt, found.modes[0]
             tolerance = self.goal.tolerance(state)
@@ -86,9 +88,7 @@ class Measurer:
             if is_known and (is_within or doubt.out_of_memory) and not has_rival:
                 return replace(state, is_confirmed=True).arrays()
             if has_rival:
-                case.say(
-                    f"with every cell split, λ = {doubt.rival:.5g} may lead: refining all over"
-                )
+                case.say(f"λ = {doubt.rival:.5g} of the split mesh may lead: refining all over")
                 return found.state.arrays()
             case.say(f"the whole search finds λ = {first.value:.6g}, so the rounds go on")
             return self._estimated(job, case, found).arrays()
@@ -125,7 +125,7 @@ class Measurer:
     def _continued(self, job: Job, case: Case, mesh: Mesh, last: State) -> State:
         carry, before = interpolation(mesh, job.problem.mesh.points), last.contenders()
         with self._variant(job, last.place) as variant:
-            start = variant.flow.spaces.vector(carry @ last.velocity)
+            start = variant.flow.spaces.vector(carry @ (last.velocity - last.drift(mesh)))
             base = base_flow(case, variant.flow, (last.viscosity, start))
             surveyor = replace(Surveyor.of(job), families=variant.families)
 
@@ -154,8 +154,9 @@ class Measurer:
             else:
                 found = _own_search(job, case, variant, base)
                 earlier = [_origin(mode, guesses, before) for mode in found.modes]
-        found = replace(found, state=replace(found.state, place=last.place, slope=last.slope))
-        return self._estimated(job, case, found, earlier)
+        symmetric = np.array([carry @ field for field in last.symmetric])
+        state = replace(found.state, place=last.place, slope=last.slope, symmetric=symmetric)
+        return self._estimated(job, case, replace(found, state=state), earlier)
 
     def _estimated(
         self, job: Job, case: Case, found: Searched, before: Sequence[Tracked | None] = ()
@@ -176,15 +177,21 @@ class Measurer:
                     comm, config, problem, state.viscosity, state.rate, state.velocity
                 )
                 known = [Known(m.kind, np.array([m.value]), m.field[None]) for m in found.modes]
-                answer = estimator.each(known)
+                with suppress(SolverError):
+                    answer = estimator.each(known, state.drift(problem.mesh))
             wait(team.comm)
-            estimates, flow_errors = team.comm.bcast(answer)
+            estimates, flow_errors = team.comm.bcast(answer) or ([None] * len(found.modes), np.inf)
         pairs = list(zip(found.modes, estimates, strict=True))
+        odd = [mode.field.real for mode, own in pairs if own and own.is_odd]
+        if odd and not job.mesh_name:
+            state = replace(state, symmetric=np.array([state.velocity, *odd]))
         if not max(pairs, key=lambda pair: pair[0].value.real)[1]:
             case.say("with every cell split there is no mode like the first: refining all over")
             return state
         tracked = [
-            Tracked(mode, *own, one.limit if one else np.nan)
+            Tracked(
+                mode, own.estimate, own.shares, abs(own.drift) / 2, one.limit if one else np.nan
+            )
             for (mode, own), one in zip(pairs, before or [None] * len(pairs), strict=True)
             if own
         ]

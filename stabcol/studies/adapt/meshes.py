@@ -29,7 +29,7 @@ _CHANGE = 1.15  # and the least, so that two rounds are independent
 _COARSER = 2.0  # the most that a cell's size grows in a round
 _RESOLVED = 1e-3  # the steady flow's error, over its top speed, up to which a cell may grow
 _ARC = {2: 1000, 3: 150}  # see `_turn`
-_TRIES = 5
+_TRIES = 8
 
 
 @dataclass(frozen=True)
@@ -82,26 +82,27 @@ class Mesher:
         ceiling = min(_GROWTH * now, 0.95 * most)
         sizes = sizing.choose(_AIM, min(fewest, ceiling) / per_cell, ceiling / per_cell)
         # A forecast of the number of cells may be off, most of all for bisection.
-        too_large, too_small = np.inf, 0.0
-        scale = 1.0
+        scale, too_small, too_large, best = 1.0, 0.0, np.inf, None
         for _ in range(_TRIES):
             cells = self.cells(last, scale * sizes)
             unknowns = count_unknowns(mesh := self.mesh(cells))
-            is_same = last.reference.is_simplex and len(mesh.cells) == len(last.cells)
+            is_new = mesh.cells.shape != last.cells.shape and (is_given or unknowns > 1.05 * now)
+            best = (cells, mesh) if is_new and unknowns <= most else best
             if unknowns > min(most, 1.5 * ceiling):
                 too_small, scale = scale, scale * (unknowns / (0.97 * ceiling)) ** (1 / d)
-            elif is_same or (unknowns < 1.05 * now and not is_given):
-                too_large, scale = scale, scale * (unknowns / (1.1 * _CHANGE * now)) ** (1 / d)
+            elif not is_new:
+                too_large, scale = scale, scale * (unknowns / (_CHANGE**2 * now)) ** (1 / d)
             else:
-                posed_on(
-                    mesh, self.given.pinned(self.config), self.given.chosen, Findings(), Findings()
-                )
-                return cells
+                break
             if too_small and too_large < np.inf:
                 scale = np.sqrt(too_small * too_large)
+        if best:
+            config = self.given.pinned(self.config)
+            posed_on(best[1], config, self.given.chosen, Findings(), Findings())
+            return best[0]
         if too_small:
             return None
-        return self.cells(last, at_vertices(last, cell_sizes(last)) / _CHANGE**2)
+        raise InputError(f"{_TRIES} tries gave no finer one.")
 
     def cells(self, last: Mesh, sizes: Array) -> Cells:
         """With these sizes at the vertices of `last`."""

@@ -345,9 +345,9 @@ def _walls(mesher: Mesher) -> list[str]:
 def _warning(goal: Goal, states: Sequence[State], unknowns: int, shortfall: str) -> str:
     reached = "there is no estimate of the error"
     if firsts := [state.first for state in states if state.first]:
-        error = max(goal.error(one.estimate) for one in firsts)
+        error = max(goal.error(one.estimate) + one.bias for one in firsts)
         reached = f"the error in {'Re ' * goal.is_real}λ is about {error:.1e}"
-        if all(s.first and goal.allows(s, s.first.estimate, s.leading) for s in states):
+        if error <= min(map(goal.tolerance, states)):
             reached += ", but no second mesh confirms that"
     return (
         f"mesh.adapt did not meet its tolerance: with {unknowns:,} unknowns {reached}; {shortfall}."

@@ -3,10 +3,14 @@
 A mode meets it if its estimated error does, and if its eigenvalues on the split meshes of this
 round and the last agree to half the tolerance. The estimate is the change from the mesh to the
 split one, so the second test bounds what the first cannot see, and no single round can pass it.
+
+The given mesh may have a symmetry that a steady mode breaks, and that new meshes lack. Near that
+pitchfork their flow drifts along the mode, even onto the stable branch beside it. With the drift A,
+λ = λ₀ − c A², so half of A dλ/dA counts as error too, and each round starts with A taken out.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +18,7 @@ import numpy as np
 from stabcol.config.adapt import VERDICT, AdaptConfig
 from stabcol.core.arrays import Array
 from stabcol.families.kinds import PARITIES, Kind
+from stabcol.mesh.data import Mesh
 from stabcol.records.doubt import Estimate
 from stabcol.studies.spectrum.following import Mode
 
@@ -29,6 +34,7 @@ class Tracked:
     mode: Mode
     estimate: Estimate
     shares: Array  # (2, cell), complex: the cells' parts of the mode's and the steady flow's error
+    bias: float  # what the drift adds to the error
     before: complex  # the last round's `limit`; NaN if this round found the mode
 
     @property
@@ -44,7 +50,7 @@ class Tracked:
     @property
     def reach(self) -> float:
         """How far the eigenvalue may yet move, even if this mesh was a lucky one."""
-        size = abs(self.estimate.total)
+        size = abs(self.estimate.total) + self.bias
         # An ill-conditioned mode's cells have huge parts, which mean nothing, and give no peak.
         moduli = self.moduli.sum() if self.estimate.peak else 0
         return float(np.clip(_CELLS_CANCELLING * moduli, size, 10 * size))
@@ -60,6 +66,8 @@ class State:
     leading: complex  # the first eigenvalue on this mesh
     place: float = np.nan  # for `critical`: the value of what varies, and dλ by it
     slope: complex = np.nan
+    # The given mesh's flow, and then its modes that break a symmetry; or nothing.
+    symmetric: Array = field(default_factory=lambda: np.zeros(0))
     flow_errors: Array | float = np.inf  # for each cell, over the top speed
     tracked: tuple[Tracked, ...] = ()  # empty if the split mesh does not know the first mode
     obstacle: str = ""  # why no other mesh would help
@@ -75,6 +83,16 @@ class State:
         if np.isnan(self.place) or not self.slope.real:
             return None
         return float(f"{self.place - self.leading.real / self.slope.real:.9g}")
+
+    def drift(self, mesh: Mesh) -> Array:
+        """The part of the flow's change since the given mesh that lies along those modes."""
+        if not len(self.symmetric):
+            return 0 * self.velocity
+        weights = np.bincount(mesh.cells.ravel(), mesh.cell_masses.repeat(mesh.cells.shape[1]))
+        given, *modes = self.symmetric * np.sqrt(weights)[:, None]
+        change = (self.velocity * np.sqrt(weights)[:, None] - given).ravel()
+        amplitudes = np.linalg.lstsq(np.reshape(modes, (len(modes), -1)).T, change)[0]
+        return np.tensordot(amplitudes, self.symmetric[1:], 1)
 
     def contenders(self) -> tuple[Tracked, ...]:
         """Without the modes that cannot lead on any finer mesh."""
@@ -106,7 +124,7 @@ class State:
             parts = {one.name: own[one.name].tolist() for one in fields(Estimate)}
             estimate = Estimate(**parts | {"peak": tuple(parts["peak"])})
             mode = Mode(complex(own["value"]), kind, own["field"])
-            tracked.append(Tracked(mode, estimate, own["shares"], own["before"]))
+            tracked.append(Tracked(mode, estimate, own["shares"], own["bias"], own["before"]))
         plain = {key: np.asarray(value) for key, value in arrays.items() if "-" not in key}
         numbers = {key: value.item() for key, value in plain.items() if not value.ndim}
         numbers["obstacle"] = numbers["obstacle"].decode()
@@ -152,7 +170,8 @@ class Goal:
     def is_met(self, state: State) -> bool:
         first = state.first
         return bool(first and self.allows(state, first.estimate, first.mode.value)) and all(
-            self.error(one.estimate) <= allowed and self.size(one.limit - one.before) <= allowed / 2
+            self.error(one.estimate) + one.bias <= allowed
+            and self.size(one.limit - one.before) <= allowed / 2
             for one, allowed in self._allowances(state)
         )
 
@@ -164,7 +183,7 @@ class Goal:
         rows = []
         for one, allowed in self._allowances(state):
             least = np.linalg.norm(one.moduli) if one.estimate.peak else 0
-            likely = max(self.error(one.estimate), float(least))
+            likely = max(self.error(one.estimate) + one.bias, float(least))
             rows.append(one.moduli / (one.moduli.sum() or 1) * likely / allowed)
         return rows
 

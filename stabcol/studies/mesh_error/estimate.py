@@ -40,6 +40,7 @@ from stabcol.studies.mesh_error.matching import (
 from stabcol.studies.mesh_error.neighbour import Neighbour, neighbour
 
 _CHEAP_SEARCH = {2: 40_000, 3: 8_000}  # unknowns of the split mesh, by dimension
+_ODD = 1e-4  # what is left of terms that a symmetry cancels
 _WELL_MATCHED = 0.98
 _BENDS = (1, 1 / 4, 1 / 16, 1 / 64)  # shares of the walls' offsets, for ever thinner cells
 
@@ -53,6 +54,16 @@ class Known:
     kind: Kind
     values: Array
     modes: Array
+
+
+@dataclass(frozen=True)
+class ModeError:
+    """What the split mesh tells of one mode."""
+
+    estimate: Estimate
+    shares: Array  # (2, cell), complex: the cells' parts of the mode's and the steady flow's error
+    drift: complex  # the change of λ for a given change of the steady flow, to first order
+    is_odd: bool  # it is steady, and adding it to the flow does not move λ, as at a pitchfork
 
 
 @dataclass(frozen=True)
@@ -113,30 +124,39 @@ class Estimator:
             return MeshDoubt(skipped=f"{reason}. Give the job more memory", out_of_memory=True), {}
         return found, shares
 
-    def each(self, known: list[Known]) -> tuple[list[tuple[Estimate, Array] | None], Array | float]:
-        """The error of each one's first eigenvalue, or None where it is lost.
+    def each(self, known: list[Known], drift: Array) -> tuple[list[ModeError | None], Array]:
+        """The error of each one's first eigenvalue, or None where the split mesh lacks its mode.
 
-        With it come the cells' parts of the mode's error and the steady flow's. The second result
-        is the steady flow's largest error in each cell, over the flow's largest value.
+        `drift` is a change of the steady flow, as a field. The second result is that flow's largest
+        error in each cell, over its largest value. Raises SolverError if there is no steady flow.
         """
-        split, found = refine(self.problem.mesh), list[tuple[Estimate, Array] | None]()
-        try:
-            with self._on(split.fine, split.at_nodes(self.velocity)) as fine:
-                for one in known:
-                    with self._pencil(fine, one.kind) as (family, pencil), ExitStack() as stack:
-                        listed = _carried(split, family, one)
-                        try:
-                            match = stack.enter_context(_matching(fine, family, pencil, listed))
-                        except NoMatchError:
-                            found.append(None)
-                            continue
-                        estimate, shares = _estimate(split, fine, family, pencil, listed, match)
-                    found.append((estimate, np.array([shares["mode"], shares["steady"]])))
-                change = np.abs(fine.flow.spaces.field(fine.velocity - fine.carried)).max(axis=1)
-        except SolverError:
-            return [None] * len(known), np.inf
+        split, found = refine(self.problem.mesh), list[ModeError | None]()
+        with self._on(split.fine, split.at_nodes(self.velocity)) as fine:
+            moved = fine.flow.spaces.vector(split.at_nodes(drift))
+            for one in known:
+                with self._pencil(fine, one.kind) as (family, pencil), ExitStack() as stack:
+                    listed = _carried(split, family, one)
+                    try:
+                        match = stack.enter_context(_matching(fine, family, pencil, listed))
+                    except NoMatchError:
+                        found.append(None)
+                        continue
+                    estimate, shares = _estimate(split, fine, family, pencil, listed, match)
+                    gradient = family.flow_gradient(
+                        fine.velocity, fine.viscosity, match.mode, match.adjoint
+                    )
+                is_odd = False
+                if one.kind.is_plain and not match.value.imag:
+                    parts = gradient * match.mode
+                    net, gross = total(self.comm, np.array([parts.sum(), np.abs(parts).sum()]))
+                    is_odd = bool(abs(net) < _ODD * gross.real)
+                cells = np.array([shares["mode"], shares["steady"]])
+                effect = complex(total(self.comm, gradient @ moved))
+                found.append(ModeError(estimate, cells, effect, is_odd))
+            change = np.abs(fine.flow.spaces.field(fine.velocity - fine.carried)).max(axis=1)
         if first := found[0]:
-            found[0] = replace(first[0], walls=self._walls(known[0])[0]), first[1]
+            walls = self._walls(known[0])[0]
+            found[0] = replace(first, estimate=replace(first.estimate, walls=walls))
         change = change[split.fine.cells].reshape(len(split.coarse.cells), -1).max(axis=1)
         return found, change / (np.abs(self.velocity).max() or 1)
 
