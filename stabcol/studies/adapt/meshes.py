@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from stabcol.config import Config
 from stabcol.core.arrays import Array
+from stabcol.core.errors import InputError
 from stabcol.flow.spaces import count_unknowns
 from stabcol.job.assignment import with_inner_walls
 from stabcol.job.findings import Findings
