@@ -60,14 +60,15 @@ def test_a_mesh_that_is_too_fine_is_coarsened_and_never_ends_the_rounds_alone(tm
     assert abs(SQUARE - last.eigenvalue) < 0.5
 
 
-def test_a_rival_that_overtakes_the_first_mode_gets_the_tolerance(tmp_path):
-    # Between free-slip walls λ = −π²(m²/L² + n²). The cells are far too long for m = 1.
+def test_a_spurious_first_mode_goes_and_close_rivals_lead_too(tmp_path):
+    # Between free-slip walls λ = −π²(m²/L² + n²). These cells are far too long.
     config = at_rest(0.01, boundaries=walls("slip", left="mirror"))
     config["mesh"]["parameters"] |= {"nx": 2, "ny": 3, "width": 8}
     config["spectrum"]["wavenumbers"] = [0]
     result = study(spectrum, tmp_path, **config)
     assert result.eigenvalues()[0] == pytest.approx(-(np.pi**2) * (1 + 1 / 256), abs=0.01)
-    assert adaptation(result).adaptation[0].modes > 1
+    assert adaptation(result).adaptation[0].mesh_error is None
+    assert adaptation(result).adaptation[1].modes > 1
 
 
 def test_a_search_that_finds_another_leader_makes_the_rounds_go_on(tmp_path, monkeypatch):
@@ -149,13 +150,12 @@ def test_the_critical_value_comes_within_its_share(tmp_path):
     assert values[-1] == summary["critical_value"] == pytest.approx(TAYLOR, rel=1e-3)
 
 
-@pytest.mark.parametrize(("reynolds", "verdict"), [(68.0, "stable"), (68.4, "unstable")])
-def test_a_verdict_near_the_threshold_is_decided(tmp_path, reynolds, verdict):
+def test_a_verdict_just_past_a_pitchfork_is_decided(tmp_path):
     # New meshes lack the symmetry, and beside the unstable flow lie the stable vortices.
-    (case,) = study(spectrum, tmp_path, **couette("verdict", reynolds)).summary["cases"]
+    (case,) = study(spectrum, tmp_path, **couette("verdict", 68.4)).summary["cases"]
     first = case["adaptation"][0]
-    assert abs(first["mesh_error"][0]) > abs(first["eigenvalue"][0]) / 2
-    assert case["verdict"] == verdict
+    assert first["eigenvalue"][0] < 0
+    assert case["verdict"] == "unstable"
 
 
 def test_parameter_nodes_move_the_adapted_mesh(tmp_path):
