@@ -76,7 +76,8 @@ class Thermal:
                 flux -= wall_moments(mesh, wall.part, wall.transfer) @ temperature
             turn = 2 * np.pi if mesh.axisymmetric else 1
             found[wall.part.name] = found.get(wall.part.name, 0) + turn * float(flux)
-        return found
+        least = 1e-12 * max(map(abs, found.values()), default=0)
+        return {name: flux if abs(flux) > least else 0.0 for name, flux in found.items()}
 
 
 def wall_moments(mesh: Mesh, part: Boundary, values: Array) -> Array:
