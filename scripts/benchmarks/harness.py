@@ -35,10 +35,12 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def launch(arguments: list[str], ranks: int = 1, checkout: Path = ROOT) -> tuple[str, float, float]:
+def launch(
+    arguments: list[str], ranks: int = 1, checkout: Path = ROOT, python: str | None = None
+) -> tuple[str, float, float]:
     """Run Python on as many cores as ranks: its output, wall time and peak memory in GB."""
     cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:ranks]))
-    command = ["taskset", "-c", cores, *python_on(ranks), *arguments]
+    command = ["taskset", "-c", cores, *([python] if python else python_on(ranks)), *arguments]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=checkout) as process:
         assert process.stdout
@@ -63,6 +65,18 @@ def run(
 def probe(name: str, *arguments: str) -> Any:
     """The result of a function in probes.py, run alone on one core."""
     return json.loads(launch(["-m", "scripts.benchmarks.probes", name, *arguments])[0])
+
+
+def peer(folder: Path, *arguments: str) -> tuple[Any, float] | None:
+    """The result and the time of a run in peers.py, if PEER_PYTHON names a Python for it.
+
+    It runs twice in the folder, and the first compiles.
+    """
+    if not (python := os.environ.get("PEER_PYTHON")):
+        return None
+    words = [str(Path(__file__).with_name("peers.py")), *arguments]
+    output, wall, _ = [launch(words, checkout=folder, python=python) for _ in range(2)][-1]
+    return json.loads(output.rpartition("RESULT")[2].splitlines()[0]), wall
 
 
 def row(measure: str, value: float, unit: str, *, at_most: float = 0, at_least: float = 0) -> str:
