@@ -75,12 +75,13 @@ class FarBoundary:
     exponent: float  # the error falls like L to minus this power, at least for a start
     margin: float  # by how much its real part may be off, besides its own size
     # "power law", "lengthened" (a duct, solved once more), "negligible" (a duct; the error is an
-    # upper bound), or why `error` is no more than an order of size: "reached" or "unsettled".
+    # upper bound), or why `error` is no more than an order of size: "reached", "crowded",
+    # "unsettled".
     method: str
 
     @property
     def is_trusted(self) -> bool:
-        return self.method not in ("reached", "unsettled")
+        return self.method not in ("reached", "crowded", "unsettled")
 
 
 @dataclass(frozen=True, kw_only=True)

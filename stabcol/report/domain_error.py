@@ -8,6 +8,11 @@ from stabcol.records.summary import CaseResult, Summary
 
 _SAFETY = 1.5  # by so much, what is left of Re λ must outweigh what is left of the doubt
 _LEAST, _MOST = 1.5, 10  # times as far, that are worth advising
+_UNTRUSTED = {
+    "reached": "the mode reaches that far",
+    "crowded": "the domain is too small to extrapolate from",
+    "unsettled": "λ does not settle as the duct is lengthened, or its cells are too long",
+}
 
 
 def domain_scope(summary: Summary) -> list[str]:
@@ -33,15 +38,12 @@ def _scope(doubt: DomainDoubt) -> list[str]:
         )
     elif trusted := [name for one in doubt.parts if one.is_trusted for name in one.names]:
         sentences.append(f"The effect of moving {_quoted(trusted)} to infinity is allowed for.")
-    for one in doubt.parts:
-        why = {
-            "reached": "the mode reaches it",
-            "unsettled": "λ does not settle as the duct is lengthened, or its cells are too long",
-        }.get(one.method)
-        if why:
+    for method, why in _UNTRUSTED.items():
+        if own := [one for one in doubt.parts if one.method == method]:
+            names = _quoted(name for one in own for name in one.names)
             sentences.append(
-                f"The effect of moving {_quoted(one.names)} is not known, as {why}: the verdict "
-                f"allows ±{one.margin:.1e} for it, which may be too little."
+                f"The effect of moving {names} is not known, as {why}: the verdict allows "
+                f"±{sum(one.margin for one in own):.1e} in Re λ for it, which may be too little."
             )
     sentences += [
         f"The effect of moving '{name}' is left out, as {why}."
@@ -88,7 +90,9 @@ def remedy(case: CaseResult) -> str:
     """Which boundaries to move, and how far, for their errors to fall below the corrected Re λ."""
     assert case.domain_doubt
     parts = case.domain_doubt.parts
-    if untrusted := [one for one in parts if not one.is_trusted and one.margin > _size(case) / 4]:
+    if untrusted := [
+        one for one in parts if not one.is_trusted and one.margin > _size(case) / (2 * len(parts))
+    ]:
         return _moves(dict.fromkeys(untrusted, 2.0))
     allowed = abs(corrected_growth(case)) / _SAFETY or 1e-300
     sizes = {one: abs(one.error.real) + max(abs(one.error.real), one.margin) for one in parts}
@@ -124,10 +128,10 @@ def _moves(factors: dict[FarBoundary, float]) -> str:
         return f"{ceil(length / unit) * unit:g}"
 
     steps = [
-        f"{_quoted(one.names)} by about {rounded_up((factor - 1) * one.distance)}"
+        f"{_quoted(one.names)} outwards by about {rounded_up((factor - 1) * one.distance)}"
         for one, factor in factors.items()
     ]
-    return f"move outwards {_joined(steps)}"
+    return f"move {_joined(steps)}"
 
 
 def rows(case: CaseResult, doubt: DomainDoubt) -> list[list[str]]:

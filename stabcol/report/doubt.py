@@ -6,7 +6,7 @@ from math import ceil, floor, log, log10
 from stabcol.records.critical import Onset
 from stabcol.records.doubt import RATIO, MeshDoubt
 from stabcol.records.summary import CaseResult, Summary
-from stabcol.report import energy
+from stabcol.report import domain_error, energy
 
 _MOST_SPLITS = 2  # that are worth advising
 _ON_WALLS = "mesh it with 'Mesh.ElementOrder = 2;', since mesh.refine keeps straight sides"
@@ -27,7 +27,7 @@ def _stated(doubts: list[str]) -> list[str]:
     """Those worth words. The mesh is no concern for a mode that a boundary makes."""
     if "boundary" in doubts:
         return ["boundary"]
-    return [name for name in doubts if name != "mesh" or "rounding" not in doubts]
+    return [name for name in doubts if name not in ("mesh", "domain") or "rounding" not in doubts]
 
 
 def _causes(case: CaseResult, doubts: list[str]) -> str:
@@ -43,6 +43,8 @@ def _cause(case: CaseResult, name: str) -> str:
             f"Re λ = {case.leading.real:+.2e} lies within the mesh's error (about "
             f"{found.total.real:+.1e}, between {found.bounds[0]:+.1e} and {found.bounds[1]:+.1e})"
         )
+    if name == "domain":
+        return domain_error.cause(case)
     if name == "rival":
         return f"another mode may grow: with every cell split it has λ = {mesh.rival:.3g}"
     return {
@@ -74,10 +76,11 @@ def _at_onset(summary: Summary, onset: Onset, case: CaseResult) -> list[str]:
     elif ends := onset.critical_range:
         spread = (ends[1] - ends[0]) / (abs(onset.place) or 1)
         digits = max(5, 2 - floor(log10(spread or 1)))
-        low, high, likely = (f"{x:.{digits}g}" for x in (*ends, onset.critical_corrected))
-        sentences.append(
-            f"The mesh's error allows {onset.name} from {low} to {high} (corrected: {likely})."
-        )
+        low, high = (f"{x:.{digits}g}" for x in ends)
+        likely = onset.critical_corrected
+        corrected = "" if likely is None else f" (corrected: {likely:.{digits}g})"
+        whose = domain_error.errors_named(case).capitalize()
+        sentences.append(f"{whose} allows {onset.name} from {low} to {high}{corrected}.")
     elif (mesh.estimate or onset.bifurcation == "fold") and not mesh.out_of_memory:
         sentences.append(
             "How far the mesh's error moves this point is not known: compare it with the one for "
@@ -94,6 +97,11 @@ def _splits(summary: Summary) -> int:
 
 
 def _steps(summary: Summary, case: CaseResult, doubts: list[str]) -> list[str]:
+    # A larger domain is not enough if the mesh's error would then leave the sign open.
+    found = case.mesh_doubt.estimate if case.mesh_doubt else None
+    if "domain" in doubts and found:
+        unbounded = case.leading.real + (case.domain_error or 0).real
+        doubts = [*doubts, *["mesh"] * found.leaves_open(unbounded)]
     # The verdict's scope says how to lift spectrum.near.
     steps = dict.fromkeys(_step(case, one, _splits(summary)) for one in doubts if one != "near")
     return [f"To decide it, {', and '.join(sorted(steps, key=len))}."] if steps else []
@@ -103,6 +111,8 @@ def _step(case: CaseResult, name: str, splits: int) -> str:
     found = case.mesh_doubt.estimate if case.mesh_doubt else None
     if name == "boundary":
         return energy.remedy(case)
+    if name == "domain":
+        return domain_error.remedy(case)
     if name == "search":
         listings = [one.listing for one in case.families] or [case.listing]
         steps = max(one.search.steps for one in listings)
@@ -112,7 +122,7 @@ def _step(case: CaseResult, name: str, splits: int) -> str:
     if name != "mesh" or not found:
         return f"set 'mesh.refine: {splits + 1}'"
     # What is left of Re λ once the error is gone must outweigh what is left of the error.
-    left = abs(case.leading.real + found.total.real)
+    left = abs(domain_error.corrected_growth(case))
     cells = replace(found, walls=0j)
     walls = [_ON_WALLS] * (found.doubt - cells.doubt > left / 3)
     needed = log(max(1.5 * cells.doubt / (left or 1e-300), 1)) / -log(RATIO)

@@ -5,15 +5,17 @@ from math import floor, log10
 from stabcol.records.collocation import AtSigma, Probability
 from stabcol.records.doubt import Estimate, MeshDoubt
 from stabcol.records.summary import CaseResult, Summary
+from stabcol.report.domain_error import errors_named
 
 
-def allowed(one: AtSigma, case: CaseResult | None = None) -> str:
+def allowed(one: AtSigma, case: CaseResult) -> str:
     """What follows a probability of instability."""
     if (ends := one.probability.probability_range) is None:
         return ""
     if ends[0] == ends[1] and ends[0] in (0, 1):
-        return ", even with the mesh's error"
-    return f" on this mesh, but its error allows {_range(one.probability, ends)}"
+        return f", even with {errors_named(case)}"
+    whose = errors_named(case).replace("the mesh's", "its")
+    return f" on this mesh, but {whose} allows {_range(one.probability, ends)}"
 
 
 def _range(probability: Probability, ends: tuple[float, ...]) -> str:
@@ -39,11 +41,8 @@ def mesh_scope(summary: Summary) -> list[str]:
         elif doubt.unmatched and not doubt.failure:
             sentences.append(
                 "The first mode belongs to this mesh: with every cell split there is none like it. "
-                "So that mesh was searched, in place of an estimate of the error. The error from "
-                "the domain's size was not estimated."
+                "So that mesh was searched, in place of an estimate of the error."
             )
-        elif doubt.estimate:
-            sentences.append("The error from the domain's size was not estimated, only the mesh's.")
         if doubt and (unsearched := _unsearched(case, doubt)):
             sentences.append(unsearched)
         if doubt and doubt.walls_left_out:
@@ -101,7 +100,8 @@ def remarks(case: CaseResult, doubt: MeshDoubt, found: Estimate) -> list[str]:
         )
     if case.collocation:
         lines += [
-            f"At σ = {one.sigma:.3g} that allows P(unstable) from {_range(one.probability, ends)}."
+            f"At σ = {one.sigma:.3g} {errors_named(case)} allows P(unstable) from "
+            f"{_range(one.probability, ends)}."
             for one in case.collocation.sigmas
             if (ends := one.probability.probability_range)
         ]

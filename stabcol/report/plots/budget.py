@@ -26,7 +26,7 @@ class Row:
 
 def budget(number: int, case: CaseResult) -> Iterator[Plot]:
     estimate = case.mesh_doubt.estimate if case.mesh_doubt else None
-    if not (case.collocation or estimate):
+    if not (case.collocation or case.errors):
         return
     side = "left" if case.leading.real < 0 else "right"
     inward = estimate and abs(estimate.bounds[case.leading.real < 0])
@@ -34,6 +34,7 @@ def budget(number: int, case: CaseResult) -> Iterator[Plot]:
     rows = [
         Row(f"Re λ, {side} of zero", "black", abs(case.leading.real)),
         Row("the mesh's error", colour(5), *sizes),
+        *_domain(case),
         *_spreads(case),
     ]
     figure, (axis,) = panels(height=1.0 + 0.3 * len(rows))
@@ -41,7 +42,7 @@ def budget(number: int, case: CaseResult) -> Iterator[Plot]:
     axis.set_title(case.title, loc="left", fontsize=9)
     caption = (
         f"{case.title}: the uncertainty budget. Whatever passes the dashed line can change the "
-        "verdict. For the mesh, the bar is the estimate and the whisker its bound towards zero."
+        "verdict. For an error, the bar is the estimate and the whisker its bound towards zero."
     )
     if found := case.collocation:
         caption += (
@@ -51,6 +52,12 @@ def budget(number: int, case: CaseResult) -> Iterator[Plot]:
         )
         caption += f" The field has σ = {found.largest.sigma:.3g}." * bool(found.modes)
     yield f"budget-{number}", caption, figure
+
+
+def _domain(case: CaseResult) -> Iterator[Row]:
+    if doubt := case.domain_doubt:
+        size = None if doubt.total is None else abs(doubt.total.real)
+        yield Row("the domain's error", colour(4), size, abs(doubt.bounds[case.leading.real < 0]))
 
 
 def _spreads(case: CaseResult) -> Iterator[Row]:

@@ -1,16 +1,17 @@
-"""What the bounds of the mesh's error in Re λ do to a probability, and to a critical point. Serial.
+"""What the errors of mesh and domain do to a probability, and to a critical point. Serial.
 
 An error e adds to Re λ at every sample alike, and moves a crossing by −e over the slope of Re λ.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.records.collocation import AtSigma
 from stabcol.records.critical import Onset
-from stabcol.records.doubt import MeshDoubt
+from stabcol.records.doubt import DomainDoubt, Errors, MeshDoubt
 from stabcol.records.summary import CaseResult
 from stabcol.surrogate.eigenvalue import Surrogate
 from stabcol.surrogate.extremes import local_maxima, tail_probability
@@ -28,19 +29,23 @@ class _Shifted(Surrogate):
         return super().extended(points) + self.shift
 
 
-def with_range(one: AtSigma, surrogate: Surrogate, doubt: MeshDoubt, seed: int) -> AtSigma:
+def with_range(
+    one: AtSigma,
+    surrogate: Surrogate,
+    doubt: MeshDoubt,
+    seed: int,
+    domain: DomainDoubt | None = None,
+) -> AtSigma:
     """With P(unstable) at both bounds of the error. That range always holds this mesh's own."""
     ends, corrected = None, None
-    if found := doubt.estimate:
+    if found := Errors.of(doubt, domain):
         samples = min(_SAMPLES, one.spread.samples)
         chunks = range(chunk_count(samples))
         points = (chunk_points(seed, n, samples, surrogate.variables) for n in chunks)
         growth = np.concatenate([surrogate.extended(xi).real for xi in points])
-        shifts = found.bounds[0], found.total.real, found.bounds[1]
-        low, corrected, high = (
-            _probability(one, surrogate, growth, shift, seed) for shift in shifts
-        )
-        ends = low, high
+        shifted = partial(_probability, one, surrogate, growth, seed=seed)
+        ends = shifted(found.bounds[0]), shifted(found.bounds[1])
+        corrected = None if found.shift is None else shifted(found.shift)
     if doubt.failure or doubt.rival is not None:
         ends, corrected = (ends[0] if ends else 0.0, 1.0), None
     probability = replace(one.probability, probability_range=ends, probability_corrected=corrected)
@@ -75,11 +80,11 @@ def with_critical_range(onset: Onset, result: CaseResult) -> tuple[Onset, CaseRe
     is_sharp = onset.bifurcation in ("Hopf", "pitchfork")
     if onset.bifurcation == "fold" or (is_first and is_sharp):
         result = replace(result, is_critical=True)
-    found, slope = result.mesh_doubt and result.mesh_doubt.estimate, onset.critical_slope
+    found, slope = result.errors, onset.critical_slope
     if not (found and slope and slope.real and is_first and is_sharp):
         return onset, result
     low, high = sorted(onset.place - bound / slope.real for bound in found.bounds)
     slack = onset.critical_error * abs(onset.place)
     ends = low - slack, high + slack
-    corrected = onset.place - found.total.real / slope.real
+    corrected = None if found.shift is None else onset.place - found.shift / slope.real
     return replace(onset, critical_range=ends, critical_corrected=corrected), result

@@ -181,7 +181,8 @@ class MeshErrorStage:
         if found := result.collocation:
             pairs = zip(found.sigmas, load_case(case.checkpoint / "surrogate.h5"), strict=True)
             seed = self.config.collocation.seed
-            found = replace(found, sigmas=tuple(with_range(*pair, doubt, seed) for pair in pairs))
+            sigmas = tuple(with_range(*pair, doubt, seed, result.domain_doubt) for pair in pairs)
+            found = replace(found, sigmas=sigmas)
         return replace(result, mesh_doubt=doubt, collocation=found)
 
 

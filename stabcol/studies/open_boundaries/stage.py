@@ -12,6 +12,7 @@ from stabcol.job.run import Job
 from stabcol.parallel.groups import on_root, wait
 from stabcol.records.summary import CaseResult
 from stabcol.store.files import write_json
+from stabcol.studies.domain_error.stage import add_domain_errors
 from stabcol.studies.mesh_error.estimate import Known
 from stabcol.studies.mesh_error.stage import MeshErrorStage, add_mesh_errors
 from stabcol.studies.open_boundaries.budget import BoundaryTest, tolerated_fall
@@ -21,10 +22,11 @@ from stabcol.studies.spectrum.survey import Surveyor
 
 
 def weigh_verdicts(job: Job, surveyor: Surveyor) -> None:
-    """Add the mesh's error and the boundaries' test to each result that `run_cases` has stored.
+    """Add the errors of domain and mesh, and the boundaries' test, to each stored result.
 
     Collective on all ranks.
     """
+    add_domain_errors(job, surveyor)
     add_mesh_errors(job, surveyor)
     wait(job.world)
     errors = MeshErrorStage(job.config, job.problem, rank_limit(job.world), bool(surveyor.added))

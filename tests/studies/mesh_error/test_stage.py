@@ -61,7 +61,7 @@ def test_the_step_near_its_threshold_is_undecided_until_the_advice_is_followed(t
     coarse = study(spectrum, tmp_path / "coarse", mesh=STEP, **settings)
     assert first(coarse)["verdict"] == "undecided"
     assert "linearly" not in last_line(coarse)
-    assert "domain's size was not estimated" in last_line(coarse)
+    assert "moving 'outlet' to infinity is allowed for" in last_line(coarse)
     field = read_fields(coarse.folder / "case-1" / "mesh_error")
     x, y, _ = field["points"][np.abs(field["mesh_error"]).argmax()]
     assert np.hypot(x, abs(y) - 0.5) < 0.3  # At a corner.

@@ -1,0 +1,1 @@
+"""The effect on λ of moving the `far` boundaries to infinity (docs/doubt.md)."""
