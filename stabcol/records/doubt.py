@@ -28,6 +28,7 @@ class Estimate:
     refined_eigenvalue: complex  # on the split mesh
     likeness: float  # the cosine of the angle between the two meshes' modes
     peak: tuple[float, ...]  # the centre of the cell that adds most; empty if that is not known
+    data: complex | None = None  # what finer data would add, for a flow from a file; not in `total`
 
     @property
     def total(self) -> complex:
@@ -38,6 +39,12 @@ class Estimate:
         """The |Re λ| below which the mesh leaves its sign open: at least twice the estimate."""
         size, parts = abs(self.total.real), abs(self.mode) + abs(self.steady) + abs(self.walls)
         return size + max(size, _CANCELLING * parts)
+
+    @property
+    def data_doubt(self) -> float:
+        """How far the data's resolution may move Re λ, either way."""
+        size = abs((self.data or 0).real)
+        return size + max(size, _CANCELLING * abs(self.data or 0))
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -126,6 +133,7 @@ class Errors:
         known: list[tuple[complex | None, tuple[float, float]]] = []
         if mesh and mesh.estimate:
             known.append((mesh.estimate.total, mesh.estimate.bounds))
+            known.append((0j, (-mesh.estimate.data_doubt, mesh.estimate.data_doubt)))
         if domain and domain.parts:
             known.append((domain.total, domain.bounds))
         if not known:
@@ -157,7 +165,8 @@ def doubts(
     own = {
         "rounding": abs(growth) < _NEUTRAL * rate,
         "mesh": by_mesh,
-        "domain": bool(errors and errors.leaves_open(growth)),
+        "domain": bool(domain and domain.parts and errors and errors.leaves_open(growth)),
+        "data": bool(mesh.estimate and _by_data(mesh.estimate, growth)),
         "failure": bool(mesh.failure),
         "unmatched": mesh.unmatched and growth >= 0 and not mesh.failure,
     }
@@ -169,6 +178,12 @@ def doubts(
         "near": any(one.near is not None for one in searches),
     }
     return [name for name, holds in (own | hidden).items() if holds]
+
+
+def _by_data(estimate: Estimate, growth: float) -> bool:
+    """Whether the data's resolution leaves the sign open by itself, or tips the balance."""
+    low, high = (0, 0) if estimate.leaves_open(growth) else estimate.bounds
+    return low - estimate.data_doubt < -growth < high + estimate.data_doubt
 
 
 def _is_cleared(search: Search) -> bool:

@@ -45,6 +45,11 @@ def _cause(case: CaseResult, name: str) -> str:
         )
     if name == "domain":
         return domain_error.cause(case)
+    if name == "data" and (found := mesh.estimate):
+        return (
+            f"the given data's resolution may move Re λ = {case.leading.real:+.2e} by "
+            f"{found.data_doubt:.1e}"
+        )
     if name == "rival":
         return f"another mode may grow: with every cell split it has λ = {mesh.rival:.3g}"
     return {
@@ -113,6 +118,8 @@ def _step(case: CaseResult, name: str, splits: int) -> str:
         return energy.remedy(case)
     if name == "domain":
         return domain_error.remedy(case)
+    if name == "data":
+        return "give the flow at more closely spaced points"
     if name == "search":
         listings = [one.listing for one in case.families] or [case.listing]
         steps = max(one.search.steps for one in listings)

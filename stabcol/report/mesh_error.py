@@ -86,6 +86,11 @@ def remarks(case: CaseResult, doubt: MeshDoubt, found: Estimate) -> list[str]:
         where = "Where it arises is not known, since the cells' parts do not add up to it."
     low, high = found.bounds
     lines = [f"The verdict allows for an error from {low:+.2e} to {high:+.2e} in Re λ. {where}"]
+    if found.data is not None:
+        lines.append(
+            f"Finer data would add about {found.data:.1e} to λ. For that the verdict, and any "
+            f"range, allows a further ±{found.data_doubt:.1e} in Re λ."
+        )
     if doubt.rounded_walls:
         lines.append(
             f"The straight cells on the {_groups(doubt.rounded_walls)} were taken to stand for a "
