@@ -15,6 +15,7 @@ from stabcol.studies.critical.control import Control
 from stabcol.studies.critical.flows import BranchFlows
 from stabcol.studies.critical.modes import FlowSolves
 from stabcol.studies.critical.neutral import neutral_curve
+from stabcol.studies.domain_error.stage import domain_error
 from stabcol.studies.mesh_error.ranges import with_critical_range
 from stabcol.studies.mesh_error.stage import MeshErrorStage, contenders
 from stabcol.studies.open_boundaries.budget import BoundaryTest
@@ -68,13 +69,16 @@ def find_onset(
     )
     result = survey.result(base, surveyor.listed).warned(*warnings, *control.warnings)
     variation.factors.destroy()
-    if found.kind == "fold":  # The split mesh may have no steady flow there.
-        result = replace(result, mesh_doubt=MeshDoubt(skipped="λ has no slope at a fold"))
+    searched, searcher = solves.confirmed_by
+    searcher = replace(searcher, families=variant.families)
+    at_fold = "λ has no slope at a fold" if found.kind == "fold" else None
+    domain = domain_error(searched, variant.config, variant.problem, searcher, base, at_fold)
+    result = replace(result, domain_doubt=domain)
+    if at_fold:  # The split mesh may have no steady flow there.
+        result = replace(result, mesh_doubt=MeshDoubt(skipped=at_fold))
     else:
         stage = MeshErrorStage(variant.config, variant.problem, rank_limit(case.team.comm))
         at = replace(case, viscosity=base.viscosity, title=axis.label(point.parameter))
         result = stage(at, result, lambda: (base, contenders(survey)))
-    searched, searcher = solves.confirmed_by
-    searcher = replace(searcher, families=variant.families)
     result = with_critical_budget(result, BoundaryTest(searched, variant.problem, base, searcher))
     return *with_critical_range(onset, result), (base, survey)
