@@ -14,7 +14,6 @@ from stabcol.flow.spaces import count_unknowns
 from stabcol.job.assignment import with_inner_walls
 from stabcol.job.findings import Findings
 from stabcol.job.problem import Problem, build_problem, posed_on
-from stabcol.job.symmetries import in_coordinates
 from stabcol.mesh.bisection import bisected
 from stabcol.mesh.data import Mesh
 from stabcol.mesh.domain import Cells, Domain, Geometry
@@ -30,6 +29,7 @@ _CHANGE = 1.15  # and the least, so that two rounds are independent
 _COARSER = 2.0  # the most that a cell's size grows in a round
 _RESOLVED = 1e-3  # the steady flow's error, over its top speed, up to which a cell may grow
 _ARC = {2: 1000, 3: 150}  # see `_turn`
+_OWN = ("cell_type", "points", "cells", "curved", "boundaries", "inner")
 _TRIES = 8
 
 
@@ -62,13 +62,11 @@ class Mesher:
         return Outline(self.domain) if is_plain else None
 
     def mesh(self, cells: Cells) -> Mesh:
-        """As it is solved."""
-        mesh, given = (
-            with_inner_walls(self.domain.labelled(cells), self.given.chosen)[0],
-            self.given.mesh,
-        )
-        exact = np.zeros_like(mesh.points)  # Its straight facets stand for no curved wall.
-        return replace(in_coordinates(mesh, self.config), scale=given.scale, offsets=exact)
+        """As it is solved: cut along inner walls, with the given mesh's coordinates and fields."""
+        new = with_inner_walls(self.domain.labelled(cells), self.given.chosen)[0]
+        own = {name: getattr(new, name) for name in _OWN}
+        # With no offsets, its straight facets stand for no curved wall.
+        return replace(self.given.mesh, **own, offsets=np.zeros_like(new.points))
 
     def after(
         self, last: Mesh, states: Sequence[State], most: int, *, is_given: bool
