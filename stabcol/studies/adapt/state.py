@@ -9,21 +9,24 @@ pitchfork their flow drifts along the mode, even onto the stable branch beside i
 λ = λ₀ − c A², so half of A dλ/dA counts as error too, and each round starts with A taken out.
 """
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from stabcol.config.adapt import VERDICT, AdaptConfig
 from stabcol.core.arrays import Array
-from stabcol.families.kinds import PARITIES, Kind
+from stabcol.families.kinds import Kind
 from stabcol.mesh.data import Mesh
+from stabcol.records.codec import decode, encode
 from stabcol.records.doubt import Estimate
 from stabcol.studies.spectrum.following import Mode
 
 _CANCELLING = 1 / 4  # of the sizes of the estimate's parts: the error is taken to be no less
 _CELLS_CANCELLING = 1 / 10  # likewise of the cells' moduli, when a rival is to be dropped
+_STORED = ("records", "field", "shares", "bias", "before")
 _RIVAL = 3  # a mode this many errors behind the first cannot overtake it
 
 
@@ -106,29 +109,28 @@ class State:
         )
 
     def arrays(self) -> dict[str, Any]:
+        """As it is stored. The keys of mode n start with 'n-'."""
         arrays = {name: value for name, value in vars(self).items() if name != "tracked"}
         for n, one in enumerate(self.tracked):
-            own = {**vars(one.estimate), **vars(one), "value": one.mode.value}
-            own |= {"field": one.mode.field, "k": one.mode.kind.wavenumber}
-            own |= {"odd": np.array(one.mode.kind.odd, dtype=int), "mode": one.estimate.mode}
-            arrays |= {f"{n}-{name}": value for name, value in own.items() if name != "estimate"}
+            records = json.dumps(encode([one.mode.value, one.mode.kind, one.estimate]))
+            own = records, one.mode.field, one.shares, one.bias, one.before
+            arrays |= {f"{n}-{name}": value for name, value in zip(_STORED, own, strict=True)}
         return arrays
 
     @classmethod
     def read(cls, arrays: Mapping[str, Any]) -> Self:
         tracked: list[Tracked] = []
-        while f"{len(tracked)}-value" in arrays:
-            prefix = f"{len(tracked)}-"
-            own = {key.removeprefix(prefix): value for key, value in arrays.items()}
-            kind = Kind(float(own["k"]), tuple(PARITIES[odd] for odd in own["odd"]))
-            parts = {one.name: own[one.name].tolist() for one in fields(Estimate)}
-            estimate = Estimate(**parts | {"peak": tuple(parts["peak"])})
-            mode = Mode(complex(own["value"]), kind, own["field"])
-            tracked.append(Tracked(mode, estimate, own["shares"], own["bias"], own["before"]))
-        plain = {key: np.asarray(value) for key, value in arrays.items() if "-" not in key}
-        numbers = {key: value.item() for key, value in plain.items() if not value.ndim}
-        numbers["obstacle"] = numbers["obstacle"].decode()
-        return cls(**plain | numbers, tracked=tuple(tracked))
+        while f"{len(tracked)}-field" in arrays:
+            records, values, *others = (arrays[f"{len(tracked)}-{name}"] for name in _STORED)
+            value, kind, estimate = json.loads(records)
+            mode = Mode(complex(*value), decode(Kind, kind), values)
+            tracked.append(Tracked(mode, decode(Estimate, estimate), *others))
+        own: dict[str, Any] = {
+            name: value if np.ndim(value) else np.asarray(value).item()
+            for name, value in arrays.items()
+            if "-" not in name
+        }
+        return cls(**own | {"obstacle": own["obstacle"].decode(), "tracked": tuple(tracked)})
 
 
 @dataclass(frozen=True)

@@ -232,7 +232,9 @@ def _estimate(
     summed = sum(cells.real.sum() for cells in shares.values())
     if not abs(summed - (mode + steady).real) < abs(mode) + abs(steady):
         peak = ()
-    return Estimate(mode, steady, 0j, match.value, match.likeness, peak), shares
+    error = fine.flow.data_error
+    data = None if error is None else complex(total(pencil.comm, gradient @ error))
+    return Estimate(mode, steady, 0j, match.value, match.likeness, peak, data), shares
 
 
 def _checked(
