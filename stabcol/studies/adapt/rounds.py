@@ -219,8 +219,9 @@ def _row(job: Job, goal: Goal, state: State, number: int) -> Round:
         modes=len(state.contenders()),
         critical_value=state.critical_value,
     )
+    title = "" if job.command == "critical" else f"1/ν = {1 / state.viscosity:.6g}: "
     job.progress.say(
-        f"1/ν = {1 / state.viscosity:.6g}: round {number}: λ = {row.eigenvalue:.7g}"
+        f"{title}round {number}: λ = {row.eigenvalue:.7g}"
         + (f", with an error of {goal.size(error):.1e}" if error is not None else "")
     )
     return row
