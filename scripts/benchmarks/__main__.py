@@ -5,6 +5,7 @@ import argparse
 from scripts.benchmarks import (
     baseline,
     collocation,
+    domain_error,
     families,
     growth,
     heat,
@@ -27,6 +28,7 @@ PARTS = {
     "families": families.sweep,
     "wave-onset": families.onset,
     "mesh-error": mesh_error.estimate,
+    "domain-error": domain_error.estimate,
     "parameters": parameters.with_field,
     "parameter-ranks": parameters.scaling,
     "steady": steady.cube,

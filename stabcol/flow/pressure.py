@@ -13,6 +13,8 @@ from stabcol.core.errors import SolverError
 from stabcol.flow.constraints import Constraints
 from stabcol.parallel.linalg import apply_matrix, by_parts, destroying
 
+_AMD = 0  # MUMPS's ordering with the cheapest analysis
+
 
 def pressures_of(constraints: Constraints, forces: Array) -> Array:
     """A block of pressures for a block of forces, real or complex. Collective."""
@@ -34,11 +36,12 @@ def pressures_of(constraints: Constraints, forces: Array) -> Array:
         normal.setOption(PETSc.Mat.Option.SPD, True)
         ksp.setOperators(normal)
         ksp.setType("preonly")
-        ksp.getPC().setType("cholesky")
-        if constraints.comm.size > 1 or constraints.dimension == 3:
-            ksp.getPC().setFactorSolverType("mumps")
-        else:
-            ksp.getPC().setFactorOrdering("nd")
+        pc = ksp.getPC()
+        pc.setType("cholesky")
+        pc.setFactorSolverType("mumps")
+        if constraints.dimension == 2:
+            pc.setFactorSetUpSolverType()
+            pc.getFactorMatrix().setMumpsIcntl(7, _AMD)
         free = np.ascontiguousarray((constraints.velocity @ forces.T).T)
         found = by_parts(solve, by_parts(partial(apply_matrix, constraints.divergence), free))
     return (constraints.pressure.T @ found.T).T

@@ -126,6 +126,12 @@ def _step(case: CaseResult, name: str, splits: int) -> str:
         return f"set spectrum.effort to {4 * steps}"
     if case.mesh_doubt and case.mesh_doubt.out_of_memory:
         return "give the job more memory, or more machines, and run it again"
+    if case.adaptation and name in ("mesh", "rival", "failure", "unmatched"):
+        if not case.adaptation.tolerance_met:
+            return "let mesh.adapt go further, as its warning says"
+        if name == "mesh":
+            return "set 'mesh.adapt: verdict'"
+        return "lower the tolerance of mesh.adapt"
     if name != "mesh" or not found:
         return f"set 'mesh.refine: {splits + 1}'"
     # What is left of Re λ once the error is gone must outweigh what is left of the error.
