@@ -69,14 +69,14 @@ class Arnoldi:
             before, length = length, float(norms(comm, vector))
             if before and length > 0.5 * before:
                 break
-        self._basis[row], column[row] = vector / max(length, _TINY), length
+        self._basis[row], column[row] = vector * (1 / max(length, _TINY)), length
         return column
 
     def extend(self, steps: int) -> Evidence:
         """Take this many more steps, or as many as remain, and compute the Ritz values."""
         pencil, known, weights = self.pencil, self._known, self.pencil.weights
         for step in range(self.steps, min(self.steps + steps, self.most)):
-            force = pencil.mass(self._basis[known + step] / weights)
+            force = pencil.weighted_mass(self._basis[known + step])
             image = self._solver.solve(force, transpose=self._transpose) * weights
             column = self._append(known + step + 1, image)
             self._hessenberg[: step + 2, step] = column[known:]

@@ -12,12 +12,13 @@ from functools import cached_property
 from mpi4py import MPI
 
 import numpy as np
+from scipy import sparse
 
 from stabcol.core.arrays import Array
 from stabcol.flow.constraints import Constraints
 from stabcol.flow.ordering import Analysis
 from stabcol.flow.saddle import SaddleSolver
-from stabcol.parallel.linalg import Operator, inner, norms, total
+from stabcol.parallel.linalg import Operator, inner, local_rows, norms, total
 
 # Times |λ| + rate. A smaller frequency lies within the residual that an eigenpair may have (1e-8).
 STEADY = 4e-9
@@ -70,6 +71,22 @@ class Pencil:
     def weights(self) -> Array:
         """√diag Q: times these, a velocity's Euclidean norm is close to its L2 norm."""
         return np.sqrt(self.mass.diagonal())
+
+    def weighted_mass(self, vector: Array) -> Array:
+        """Q times the velocity `vector` / `weights`. Krylov methods do this at every step."""
+        if self.comm.size > 1:
+            return self.mass(vector / self.weights)
+        # Components, and real and imaginary parts, lie side by side: one pass serves them all.
+        rows, velocity = self._mass_rows, vector * self._inverse_weights
+        return (rows @ velocity.view(float).reshape(rows.shape[1], -1)).ravel().view(vector.dtype)
+
+    @cached_property
+    def _mass_rows(self) -> sparse.csr_array:
+        return local_rows(self.mass.matrix)
+
+    @cached_property
+    def _inverse_weights(self) -> Array:
+        return 1 / self.weights
 
     @cached_property
     def size(self) -> int:

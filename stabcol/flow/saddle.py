@@ -1,8 +1,8 @@
 """Direct solves of the saddle-point system  F u + Bᵀp = f,  B u = g,  where F may be complex.
 
 `SaddleSolver` takes forces and gives velocities, with homogeneous boundary conditions. It has
-[F Bᵀ; B 0] factorised by MUMPS or, on one rank, by SuperLU. Those two work on the free unknowns:
-each right-hand side is a row, with the velocities first and then the pressures.
+[F Bᵀ; B 0] factorised by MUMPS or, on one rank, by SuperLU or PETSc's own LU. Those work on the
+free unknowns: each right-hand side is a row, with the velocities first and then the pressures.
 """
 
 import mmap
@@ -14,14 +14,14 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from stabcol.core import memory
 from stabcol.core.arrays import Array
 from stabcol.core.errors import OutOfMemoryError, SolverError
 from stabcol.flow.constraints import Constraints
 from stabcol.flow.ordering import Analysis
-from stabcol.parallel.linalg import Operator, by_parts, destroying, local_rows
+from stabcol.parallel.linalg import Operator, by_parts, destroying, from_rows, local_rows
 
 BLOCK = 24  # right-hand sides per call: MUMPS gains little from more, and copies them all
 _SPARE_MEMORY = (100, 400, 1600)  # per cent above MUMPS's estimate, for delayed pivots
@@ -38,6 +38,7 @@ type Terms = Sequence[tuple[complex, Operator]]
 
 # Velocities, by dimension. Beyond these, MUMPS's dense kernels outweigh its more than doubled size.
 MOST_FOR_SUPERLU = {2: 1_000_000, 3: 5_000}
+_MOST_FOR_ROW_LU = 1_500_000  # entries of a real matrix; beyond, its slower factorising outweighs
 
 
 class PetscFactors:
@@ -175,9 +176,39 @@ def _leaving_room(request: float) -> Iterator[None]:
         yield
 
 
+class _RowLU:
+    """PETSc's own LU of a real matrix, in the given order and with no pivoting. Local.
+
+    It stores the factors by rows, and solves about twice as fast as SuperLU, whose methods it has.
+    """
+
+    def __init__(self, rows: sparse.csr_array) -> None:
+        matrix = from_rows(MPI.COMM_SELF, rows, rows.shape[1])
+        self._pc = PETSc.PC().create(MPI.COMM_SELF)
+        self._pc.setOperators(matrix)
+        self._pc.setType("lu")
+        self._pc.setFactorSolverType("petsc")
+        self._pc.setFactorOrdering("natural")
+        self._pc.setUp()
+        if self._pc.getFailedReason():
+            raise ArithmeticError("a pivot is zero")
+        self._side, self._solution = matrix.createVecs()
+        self.nnz = self._pc.getFactorMatrix().getInfo()["nz_used"]
+
+    def solve(self, columns: Array, trans: str = "N") -> Array:
+        apply = self._pc.applyTranspose if trans == "T" else self._pc.apply
+        solutions = np.empty_like(sides := np.atleast_2d(columns.T))
+        for side, solution in zip(sides, solutions, strict=True):
+            self._side.array_w[:] = side
+            apply(self._side, self._solution)
+            solution[:] = self._solution.array_r
+        return solutions.T.reshape(columns.shape)
+
+
 class SuperFactors:
     """SciPy's SuperLU, real or complex, on one rank. It hardly pivots, so it checks itself.
 
+    A small real matrix is first given to `_RowLU`, under the same check.
     Raises ArithmeticError if MUMPS should take over.
     """
 
@@ -185,29 +216,37 @@ class SuperFactors:
         b, bt, real, *imag = map(local_rows, (constraints.divergence, constraints.gradient, *parts))
         self._is_complex = bool(imag)
         self._order = order = analysis.order(real, b, constraints.integrals)
-        rows = [
-            [real + 1j * imag[0] if imag else real, bt],
-            [b, sparse.csr_array((b.shape[0],) * 2)],
-        ]
+        zero = 0 * sparse.eye_array(b.shape[0], format="csr")  # PETSc wants a stored diagonal.
+        rows = [[real + 1j * imag[0] if imag else real, bt], [b, zero]]
         matrix = sparse.block_array(rows, format="csr")[order].tocsc()[:, order]
         del b, bt, real, imag, rows
+        if not self._is_complex and matrix.nnz <= _MOST_FOR_ROW_LU:
+            with suppress(ArithmeticError, PETSc.Error):
+                if self._adopt(_RowLU(matrix.tocsr()), matrix):
+                    return
         if _SUPERLU_FILL * matrix.nnz >= 2**31:
             raise ArithmeticError("SuperLU counts its entries in 32 bits")
         settings = {"relax": 1, "panel_size": 8, "options": {"SymmetricMode": True}}
         try:
             with _leaving_room(2 * _SUPERLU_FILL * matrix.nnz * (matrix.dtype.itemsize + 4)):
-                self._lu = splu(matrix, "NATURAL", _PIVOT, **settings)
+                lu = splu(matrix, "NATURAL", _PIVOT, **settings)
         except (RuntimeError, MemoryError, SystemError) as error:
             raise ArithmeticError(error) from None
-        self.entries = int(self._lu.nnz)
-        side = matrix @ np.random.default_rng(0).standard_normal(len(order))
-        solution = self._lu.solve(side)
-        errors = np.abs(matrix @ solution - side) / (abs(matrix) @ np.abs(solution))
-        if not np.sqrt(np.mean(errors**2)) < _BACKWARD_ERROR:
-            del self._lu
+        if not self._adopt(lu, matrix):
+            del lu
             if 4**self._is_complex * MUMPS_BYTES * self.entries > memory.spare():
                 raise OutOfMemoryError("SuperLU's factors are not accurate, and MUMPS's too large")
             raise ArithmeticError("the factors are not accurate")
+
+    def _adopt(self, lu: SuperLU | _RowLU, matrix: sparse.csc_array) -> bool:
+        """Use these factors if a trial solve has a small backward error, row by row."""
+        self.entries = int(lu.nnz)
+        side = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
+        solution = lu.solve(side)
+        errors = np.abs(matrix @ solution - side) / (abs(matrix) @ np.abs(solution))
+        if is_accurate := bool(np.sqrt(np.mean(errors**2)) < _BACKWARD_ERROR):
+            self._lu = lu
+        return is_accurate
 
     def solve(self, sides: Array, transpose: bool) -> Array:
         if np.iscomplexobj(sides) and not self._is_complex:
@@ -234,6 +273,7 @@ class SaddleSolver:
         """For `many_solves`, one at a time, SuperLU beats MUMPS on a real matrix too."""
         self._many_solves = many_solves
         self.constraints = constraints
+        self._extend = constraints.velocity.T
         self.is_complex = False
         self.balance = 1.0  # the matrix holds balance·F
         self.factorisations = 0
@@ -312,8 +352,8 @@ class SaddleSolver:
         return self.factors.solve(sides, transpose)
 
     def _velocities(self, solutions: Array) -> Array:
-        extend, free = self.constraints.velocity.T, self.constraints.velocity.shape[0]
-        return np.array([extend @ solution[:free] for solution in solutions])
+        free = self.constraints.velocity.shape[0]
+        return np.array([self._extend @ solution[:free] for solution in solutions])
 
     def destroy(self) -> None:
         self.factors = self._petsc

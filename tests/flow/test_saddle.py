@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stabcol.core.errors import SolverError
-from stabcol.flow.saddle import PetscFactors, SaddleSolver, SuperFactors
+from stabcol.flow.saddle import PetscFactors, SaddleSolver, SuperFactors, _RowLU
 from stabcol.job.petsc_options import petsc_options
 from tests.support import benchmark
 
@@ -38,3 +38,16 @@ def test_a_complex_shift_fills_no_more_than_it_must(options, most):
     u = solver.solve(forces)
     other = pencil.factorised(0.1 - 0.7j).solve(forces).conj()
     np.testing.assert_allclose(u, other, atol=1e-9 * np.abs(u).max())
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_the_lu_by_rows_agrees_with_mumps_and_gives_way_if_it_is_wrong(transpose, monkeypatch):
+    pencil = benchmark("step").pencil
+    forces = pencil.random(3, 1) + 1j * pencil.random(3, 2)
+    expected = pencil.factorised(0.1).solve(forces, transpose=transpose)
+    for is_sound in (True, False):
+        solver = pencil.factorised(0.1, many_solves=True)
+        assert isinstance(solver.factors._lu, _RowLU) == is_sound
+        found = solver.solve(forces, transpose=transpose)
+        np.testing.assert_allclose(found, expected, atol=1e-9 * np.abs(expected).max())
+        monkeypatch.setattr(_RowLU, "solve", lambda _, columns: columns)

@@ -99,7 +99,7 @@ def mass_floor(pencil: Pencil) -> float:
     vector, previous, beta = vector / norms(comm, vector), 0 * vector, 0.0
     ratios, logs = np.ones(len(trials)), np.zeros(len(trials))  # −pⱼ/pⱼ₋₁ and log |pⱼ|
     for _ in range(_MOST_LANCZOS_STEPS):
-        image = pencil.mass(vector / weights) / weights - beta * previous
+        image = pencil.weighted_mass(vector) / weights - beta * previous
         alpha = total(comm, vector @ image)
         image -= alpha * vector
         pivots = alpha - trials - beta / ratios
