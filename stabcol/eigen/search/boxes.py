@@ -4,6 +4,7 @@ The boxes are the units in which work is planned. Their size limits no claim: a 
 once discs that cover all of it are (exclusion.py).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,6 +20,8 @@ _COLUMNS = np.array([0, 0.04, 0.25, 1, 4])  # their sides, right of the edge, ti
 _CREDIBLE = 1e-3  # a Ritz value with a smaller residual leaves its box open, whatever the bound
 _MOST_SPLITS = 14
 _MOST_PIECES = 200  # of one box at a time
+
+type Choice = Callable[[Boxes], Boxes]
 
 
 @dataclass(frozen=True)
@@ -92,8 +95,14 @@ class Boxes:
         rows = self.leftmost()
         return rows[np.unique(np.linspace(0, len(rows) - 1, 24).round().astype(int))]
 
-    def left_by(self, evidence: Evidence, *, copies: bool = False) -> "Boxes":
-        """Those that may still hold an unknown eigenvalue, or with `copies` a known one again."""
+    def left_by(
+        self, evidence: Evidence, *, copies: bool = False, some_of: Choice | None = None
+    ) -> "Boxes":
+        """Those that may still hold an unknown eigenvalue, or with `copies` a known one again.
+
+        With `some_of`, only among those that it chooses, and only the ones most plainly open. That
+        is far cheaper, and is empty only if all the chosen are cleared.
+        """
         if not len(self):
             return self
         # Where a pole has had to come nearer than a box is high, later plans need smaller boxes.
@@ -104,10 +113,14 @@ class Boxes:
             if (is_coarse := is_coarse & boxes._near(np.array([evidence.pole]), 3 * ahead)).any():
                 fine, rest = boxes[is_coarse]._split()[0], boxes[~is_coarse]
                 boxes = Boxes(np.r_[rest.starts, fine.starts], np.r_[rest.ends, fine.ends])
-        return boxes[boxes._are_open(evidence, copies)]
+        boxes = some_of(boxes) if some_of else boxes
+        return boxes[boxes._are_open(evidence, copies, some=bool(some_of))]
 
-    def _are_open(self, evidence: Evidence, copies: bool) -> Array:
-        """Each box is split until every piece's disc is cleared, or one point is not."""
+    def _are_open(self, evidence: Evidence, copies: bool, *, some: bool) -> Array:
+        """Each box is split until every piece's disc is cleared, or one point is not.
+
+        If `some` will do, this stops as soon as any box is known to stay open.
+        """
         credible = evidence.values[~evidence.recorded & (evidence.residuals < _CREDIBLE)]
         is_open = self._near(credible, SAME * evidence.rate)
         if copies:
@@ -115,13 +128,14 @@ class Boxes:
         owners = np.flatnonzero(~is_open)
         pieces = self[owners]
         for _ in range(_MOST_SPLITS):
+            # Discs are in vain if the bound fails at a single point.
+            is_open[owners[~evidence.excludes(pieces.points)]] = True
+            if some and is_open.any():
+                return is_open
+            pieces, owners = pieces[~is_open[owners]], owners[~is_open[owners]]
             centres, diagonals = (pieces.starts + pieces.ends) / 2, pieces.ends - pieces.starts
             failed = ~evidence.excludes(centres, np.abs(diagonals) / 2)
             pieces, owners = pieces[failed], owners[failed]
-            if not len(owners):
-                break
-            # Splitting is in vain if the bound fails at a single point.
-            is_open[owners[~evidence.excludes(pieces.points, np.zeros(len(owners)))]] = True
             is_open |= np.bincount(owners, minlength=len(self)) > _MOST_PIECES
             pieces, parents = pieces[hopeful := ~is_open[owners]]._split()
             if not len(owners := owners[hopeful][parents]):

@@ -73,8 +73,9 @@ class Evidence:
         radii = np.minimum(np.where(self.values.real > 0, np.inf, to_axis), _RESOLUTION * self.rate)
         return radii * self.recorded
 
-    def excludes(self, centres: Array, radii: Array) -> Array:
-        """True for each disc of λ that holds no eigenvalue but those deflated or recorded."""
+    def excludes(self, centres: Array, radii: Array | None = None) -> Array:
+        """True for each disc of λ, or point, with no eigenvalue but those deflated or recorded."""
+        radii = np.zeros(len(centres)) if radii is None else radii
         logs = np.cumsum(np.log(np.abs(np.diagonal(self.hessenberg, -1)) + _TINY))
         gaps, levels = self.pole - centres, np.full(len(centres), -np.inf)
         active = np.arange(len(centres))
@@ -116,6 +117,10 @@ def _least_log_product(roots: Array, spared: Array, gaps: Array, radii: Array) -
     """
     scales = np.abs(gaps) ** 2 - radii**2
     with np.errstate(all="ignore"):
+        if not radii.any():  # The same for points, in a third of the time.
+            floors = spared / np.abs(gaps)[:, None] if len(spared) else 0.0
+            least = np.log(np.fmax(np.abs(1 / gaps[:, None] - roots), floors)).sum(axis=1)
+            return np.where(np.isfinite(least), least, -np.inf)
         offsets = scales[:, None] * roots - gaps.conj()[:, None]
         lengths = np.sqrt(offsets.real**2 + offsets.imag**2)
         distances = (lengths - radii[:, None]) / scales[:, None]

@@ -23,9 +23,11 @@ _FACTORISATION = {2: 30, 3: 80}  # its cost in steps, by the mesh's dimension
 _COMPLEX = {2: 2, 3: 8}  # how much more a complex one costs
 
 _MOST_COPIES = 12  # runs with one factorisation, each for a further copy of some eigenvalue
+_SLACK = 5  # steps past a cleared band, at least: a second pole for it would cost far more
 _CONVERGING = 1e-6  # a Ritz value with a smaller residual is worth waiting for
 
 type Watch = Callable[[SearchState, bool], None]
+type Forecast = Callable[[], float | None]
 
 
 @dataclass(frozen=True)
@@ -43,26 +45,37 @@ class Pole:
         return cls(pencil, pencil.factorised(value, many_solves=True), value, pressure_field)
 
     def run(
-        self, known: Pairs, seed: int, most: int, is_done: Callable[[Evidence], bool]
+        self,
+        known: Pairs,
+        seed: int,
+        most: int,
+        is_done: Callable[[Evidence], bool],
+        remaining: Forecast = lambda: None,
     ) -> tuple[Arnoldi, Evidence]:
-        """Up to `most` steps from a random start, with the known modes deflated."""
+        """Up to `most` steps from a random start, with the known modes deflated.
+
+        `remaining` may forecast the further steps, each time that the run is not done.
+        """
         pencil, is_real = self.pencil, not self.solver.is_complex
         start = pencil.random(1, seed)[0] if is_real else [1, 1j] @ pencil.random(2, seed)
         most = min(most, pencil.constraints.solenoidal_dimension + 1)
         basis = known.basis(pencil, real=is_real)
         arnoldi = Arnoldi(pencil, self.solver, self.value, start, most, basis)
-        return arnoldi, self._extended(arnoldi, is_done)
+        return arnoldi, self._extended(arnoldi, is_done, remaining)
 
-    def _extended(self, arnoldi: Arnoldi, is_done: Callable[[Evidence], bool]) -> Evidence:
-        comm = self.pencil.comm
-        while True:
-            # Judging costs about this many steps. The interval balances that against overshooting.
-            cost = (10_000 + 2 * arnoldi.steps**2) / self.pencil.size
-            interval = np.clip(np.sqrt(cost * arnoldi.steps), 2, 5 + arnoldi.steps / 10)
-            evidence = arnoldi.extend(int(interval) if arnoldi.steps else 12)
-            done = comm.bcast(is_done(evidence) if comm.rank == 0 else None)
-            if done or arnoldi.exhausted or arnoldi.steps >= arnoldi.most:
-                return evidence
+    def _extended(
+        self,
+        arnoldi: Arnoldi,
+        is_done: Callable[[Evidence], bool],
+        remaining: Forecast = lambda: None,
+    ) -> Evidence:
+        comm, interval = self.pencil.comm, 12
+        while interval and not arnoldi.exhausted and arnoldi.steps < arnoldi.most:
+            evidence = arnoldi.extend(interval)
+            if comm.rank == 0:
+                interval = 0 if is_done(evidence) else _interval(evidence, remaining())
+            interval = comm.bcast(interval)
+        return evidence
 
     def pairs(self, arnoldi: Arnoldi, evidence: Evidence, chosen: Array) -> Pairs:
         """The eigenpairs of the chosen Ritz values, and any deflated ones that equal them."""
@@ -112,6 +125,16 @@ class Pole:
         self.solver.destroy()
 
 
+def _interval(evidence: Evidence, remaining: float | None) -> int:
+    """The steps until a run is judged again, which balance that cost against overshooting."""
+    steps = evidence.steps
+    cost = (10_000 + 2 * steps**2) / evidence.size  # of judging, in steps
+    if remaining is None:
+        return int(np.clip(np.sqrt(cost * steps), 2, 5 + steps / 10))
+    least = np.clip(np.sqrt(cost * steps / 5), 2, 5 + steps / 10)
+    return int(np.clip(0.7 * remaining, least, 5 + steps / 5))
+
+
 @dataclass(frozen=True)
 class Task:
     """One pole's share of a round."""
@@ -141,7 +164,8 @@ def search_band(
     before, slowest = known.values, 0
     for copy in range(_MOST_COPIES):
         judge = _Judge(task, state, watch)
-        arnoldi, evidence = pole.run(known, _MOST_COPIES * task.seed + copy, task.most, judge)
+        seed = _MOST_COPIES * task.seed + copy
+        arnoldi, evidence = pole.run(known, seed, task.most, judge, judge.remaining)
         evidence = replace(evidence, recorded_from=state.supposing(evidence).recorded_from)
         joined = known.joined(
             pole.pairs(arnoldi, evidence, comm.bcast(evidence.recorded)), goal.rate
@@ -169,32 +193,39 @@ class _Judge:
         self._cleared_at, self._leading, self._has_verdict = 0, 0, task.ranks
         self.converged_at = 0  # the step by which the values that need adjoints had converged
         self.is_ranked = False
+        self._remaining: float | None = None
+
+    def remaining(self) -> float | None:
+        """The further steps that the work in hand should take, where there is a forecast."""
+        return self._remaining
 
     def __call__(self, evidence: Evidence) -> bool:
         task, state = self._task, self._state.supposing(evidence)
+        self._remaining = None
         self._note_convergence(state, evidence)
         self._watch(state, False)
         if not self._has_verdict:
-            if len(own := self._in_sight(state.open_for_verdict(self._own))):
+            if len(own := state.open_for_verdict(self._own, self._in_sight)):
                 return self._gives_up(own, evidence)
             self._cleared_at = self._cleared_at or evidence.steps
             if not task.reach:
                 return not self._is_worth_ranking(state, evidence)
-            rest = state.open_for_verdict()
-            if len(inner := self._in_reach(rest)):
+            if len(inner := state.open_for_verdict(some_of=self._in_reach)):
                 # A short run's forecasts are poor, and going on costs less than a new pole.
                 is_young = evidence.steps < 1.5 * _FACTORISATION[2]
                 is_cheap = is_young or self._is_near(inner, evidence)
                 return not (is_cheap or self._is_worth_ranking(state, evidence))
-            if not len(rest):
+            if task.reach == np.inf or not len(state.open_for_verdict(some_of=lambda all_: all_)):
                 self._has_verdict = True
                 self._watch(state, True)
         if state.is_short:
             return task.band.is_far
-        if len(own := self._in_sight(state.open_for_list(self._own))):
+        if len(own := state.open_for_list(self._own, self._in_sight)):
             return self._gives_up(own, evidence)
         self.is_ranked = True
-        return not (task.reach and self._is_near(self._in_reach(state.open_for_list()), evidence))
+        if not task.reach:
+            return True
+        return not self._is_near(state.open_for_list(some_of=self._in_reach), evidence)
 
     def _note_convergence(self, state: SearchState, evidence: Evidence) -> None:
         edges = np.sort(state.values.real)[::-1][: self._task.adjoints]
@@ -216,11 +247,11 @@ class _Judge:
 
     def _gives_up(self, own: Boxes, evidence: Evidence) -> bool:
         """Whether a far run has met modes, and should leave them to other poles."""
-        band = self._task.band
+        band, own = self._task.band, own.thinned()
+        steps = evidence.steps_to_exclude(own.points)
+        self._remaining = steps.max() - evidence.steps
         if not band.is_far or evidence.steps < band.expected:
             return False
-        own = own.thinned()
-        steps = evidence.steps_to_exclude(own.points)
         outer = steps[own.beyond(2 * band.ahead)]
         is_worth_waiting = len(outer) and outer.max() <= self._task.most
         return not is_worth_waiting and steps.max() > evidence.steps + _FACTORISATION[2]
@@ -230,16 +261,18 @@ class _Judge:
         if not len(boxes):
             return False
         steps = evidence.steps_to_exclude(boxes.thinned().points).max()
-        return steps <= min(evidence.steps + self._task.patience, 1.3 * self._task.most)
+        if is_near := steps <= min(evidence.steps + self._task.patience, 1.3 * self._task.most):
+            self._remaining = steps - evidence.steps
+        return is_near
 
     def _is_worth_ranking(self, state: SearchState, evidence: Evidence) -> bool:
         """Once the band is cleared for the verdict: ranking it now may save a factorisation."""
         # The first eigenvalue may lie a little left of the axis. Clearing that far takes more
         # steps, the more so the longer the time that this band has needed.
         time = self._cleared_at * state.goal.rate / self._task.band.ahead
-        has_slack = evidence.steps >= self._cleared_at * (1 + min(0.3, time / 500))
+        slack = self._cleared_at * (1 + min(0.3, time / 500)) + _SLACK - evidence.steps
         if self._task.band.is_far and self._state.is_short:
-            return not has_slack
+            return self._goes_on(slack)
         goal, values = state.goal, evidence.values[~evidence.converged]
         listable = (values.imag >= self._own[0]) & (values.imag <= self._own[1])
         listable &= values.real > max(state.last, goal.floor)
@@ -247,7 +280,11 @@ class _Judge:
         if converging and evidence.steps < self._cleared_at + self._task.patience:
             return True
         if not state.is_short:
-            boxes = self._in_sight(state.open_for_list(self._own))
+            boxes = state.open_for_list(self._own, self._in_sight)
             self.is_ranked = not len(boxes)
             return self._is_near(boxes, evidence)
-        return not has_slack
+        return self._goes_on(slack)
+
+    def _goes_on(self, steps: float) -> bool:
+        self._remaining = steps
+        return steps > 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from stabcol.core.arrays import Array
 from stabcol.eigen.search.bounds import Bounds
-from stabcol.eigen.search.boxes import TIE, Boxes
+from stabcol.eigen.search.boxes import TIE, Boxes, Choice
 from stabcol.eigen.search.exclusion import SAME, Evidence
 
 PROMISING = 1e-4  # a Ritz value with a smaller residual is worth a pole
@@ -81,8 +81,18 @@ class SearchState:
         """Eigenvalues left of this cannot enter the list, and are dropped."""
         return self.last - TIE * self.goal.rate
 
-    def open_boxes(self, edge: float, between: Between = _ALL, *, copies: bool = False) -> Boxes:
-        """Where right of the edge, at frequencies `between` these, an eigenvalue may be missing."""
+    def open_boxes(
+        self,
+        edge: float,
+        between: Between = _ALL,
+        *,
+        copies: bool = False,
+        some_of: Choice | None = None,
+    ) -> Boxes:
+        """Where right of the edge, at frequencies `between` these, an eigenvalue may be missing.
+
+        `some_of` serves a run in progress, and never a plan or a claim: see `Boxes.left_by`.
+        """
         goal, earlier = self.goal, self.evidence[:-1]
         key = (round(edge / goal.rate, 11), copies, len(earlier))
         if key not in self._cache:
@@ -92,7 +102,8 @@ class SearchState:
             self._cache[key] = boxes
         boxes = self._cache[key][: 0 if self.has_all else None]
         for one in self.evidence[-1:]:
-            boxes = boxes.between(*between).left_by(one, copies=copies)
+            chosen = some_of and (lambda fine: some_of(fine.between(*between)))
+            boxes = boxes.between(*between).left_by(one, copies=copies, some_of=chosen)
         return boxes.between(*between)
 
     @property
@@ -100,8 +111,8 @@ class SearchState:
         """Once nothing is missing right of this, the verdict is known."""
         return max(0.0, self.first, self.goal.floor) if self.goal.count else self.last
 
-    def open_for_verdict(self, between: Between = _ALL) -> Boxes:
-        return self.open_boxes(self.verdict_edge, between)
+    def open_for_verdict(self, between: Between = _ALL, some_of: Choice | None = None) -> Boxes:
+        return self.open_boxes(self.verdict_edge, between, some_of=some_of)
 
     def barely_cleared(self) -> Boxes:
         """The boxes open for the verdict, had each run near the axis stopped a little sooner."""
@@ -115,9 +126,10 @@ class SearchState:
         """Where an eigenvalue may lie right of the first."""
         return self.open_boxes(max(self.first, self.goal.floor))
 
-    def open_for_list(self, between: Between = _ALL) -> Boxes:
+    def open_for_list(self, between: Between = _ALL, some_of: Choice | None = None) -> Boxes:
         """Where one may lie right of the last wanted, once there are enough."""
-        return self.open_boxes(max(self.last, self.goal.floor), between, copies=self.goal.copies)
+        edge = max(self.last, self.goal.floor)
+        return self.open_boxes(edge, between, copies=self.goal.copies, some_of=some_of)
 
     def complete_to(self, edge: float, known: float, copies: bool) -> float:
         """The |Im λ| up to which every eigenvalue right of the edge is listed, at least `known`."""

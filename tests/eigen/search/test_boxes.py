@@ -52,3 +52,27 @@ def test_a_tiny_hole_in_the_bound_leaves_its_box_open(seed):
     left = Boxes.right_of(0, Bounds(4, 4), 1.0, signed=False).left_by(evidence)
     assert holding(left, root)
     assert len(left) <= 4
+
+
+@quickly
+@given(seeds)
+def test_asking_for_some_open_boxes_finds_one_whenever_there_is_one(seed):
+    generator = np.random.default_rng(seed)
+    images = 1 / (5 - generator.uniform(-3, 0.3, 6) - 1j * generator.uniform(0, 4, 6))
+    hessenberg = np.eye(7, 6) * images + np.eye(7, 6, -1) * 10 ** generator.uniform(-4, -1.5)
+    evidence = Evidence(5, hessenberg, images, np.ones(6), 100, 1.0)
+    boxes = Boxes.right_of(0, Bounds(4, 4), 1.0, signed=False)
+    every = boxes.left_by(evidence).between(1, 3)
+    some = boxes.left_by(evidence, some_of=lambda fine: fine.between(1, 3))
+    assert bool(len(some)) == bool(len(every))
+    assert set(some.starts) <= set(every.starts)
+
+
+@quickly
+@given(seeds)
+def test_the_bound_at_a_point_is_that_of_a_vanishing_disc(seed):
+    generator = np.random.default_rng(seed)
+    roots, gaps = (generator.standard_normal((n, 2)) @ [1, 1j] for n in (8, 30))
+    spared = generator.random(8)
+    point, disc = (_least_log_product(roots, spared, gaps, np.full(30, r)) for r in (0, 1e-13))
+    np.testing.assert_allclose(point, disc, atol=1e-8)

@@ -58,11 +58,11 @@ def test_one_on_the_edge_between_two_bands_is_found(monkeypatch):
         return search_band(pole, task, *others)
 
     monkeypatch.setattr(module, "search_band", noting)
-    rightmost(pencil_with([-0.5 + 1j], cloud(2))[0], 1, repeated=False, effort=0)
+    rightmost(pencil_with([-0.5 + 1j], cloud(4))[0], 1, repeated=False, effort=0)
     inner = [edge for edge in edges[:4] if edge < 4]
     assert len(inner) >= 2
     for edge in inner:
-        found = rightmost(pencil_with([1e-5 + 1j * edge], cloud(2))[0], 1, repeated=False)
+        found = rightmost(pencil_with([1e-5 + 1j * edge], cloud(4))[0], 1, repeated=False)
         assert found.values[0] == pytest.approx(1e-5 + 1j * edge, abs=1e-11)
         assert len(found.values) == 1  # Two bands may both find it.
 
