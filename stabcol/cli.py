@@ -1,6 +1,7 @@
 """The command line. Exit status: 0 done, 2 bad input, 1 a solver failed."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -86,7 +87,7 @@ def prepare(command: str | None) -> argparse.Namespace:
         return arguments
     from stabcol.job import startup
 
-    with _exit_on_error(speak=startup.speaks()):
+    with _exit_on_error(speak=startup.speaks()), _loading():
         startup.start_solvers(petsc_words)
     return arguments
 
@@ -121,6 +122,17 @@ def _split(words: list[str]) -> tuple[list[str], list[str]]:
 
 
 @contextmanager
+def _loading() -> Iterator[None]:
+    """Modules live to the end, so the garbage collector need not visit them, now or at exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
 def _exit_on_error(*, speak: bool) -> Iterator[None]:
     try:
         yield
@@ -149,11 +161,14 @@ def _init(arguments: argparse.Namespace) -> None:
         keys["fluid"] = keys["fluid"].strip("[]").split(",")
     if "axes" in keys:
         keys["axes"] = keys["axes"].strip("[]")
-    print(solver_module("stabcol.advice.starter").write_starter(path, mesh, **keys))
+    with _loading():
+        starter = solver_module("stabcol.advice.starter")
+    print(starter.write_starter(path, mesh, **keys))
 
 
 def _report(folder: Path) -> None:
-    from stabcol.report.writer import write_report
+    with _loading():
+        from stabcol.report.writer import write_report
 
     for warning in write_report(folder):
         print(f"warning: {warning}", file=sys.stderr)
@@ -161,20 +176,22 @@ def _report(folder: Path) -> None:
 
 
 def _run_study(arguments: argparse.Namespace) -> None:
-    from mpi4py import MPI
+    with _loading():
+        from mpi4py import MPI
 
-    from stabcol.config import load_config
-    from stabcol.job.petsc_options import unused_anywhere
-    from stabcol.job.startup import solver_module
-    from stabcol.parallel.groups import on_root
-    from stabcol.parallel.launcher import check_launcher
+        from stabcol.config import load_config
+        from stabcol.job.petsc_options import unused_anywhere
+        from stabcol.job.startup import solver_module
+        from stabcol.parallel.groups import on_root
+        from stabcol.parallel.launcher import check_launcher
 
     world, name = MPI.COMM_WORLD, arguments.command
     check_launcher(world)
     config = on_root(
         world, lambda: load_config(arguments.config, arguments.set, output=arguments.output)
     )
-    module = solver_module("stabcol.advice.check" if name == "check" else f"stabcol.{name}")
+    with _loading():
+        module = solver_module("stabcol.advice.check" if name == "check" else f"stabcol.{name}")
     if name == "check":
         result = on_root(world, lambda: module.check(config))
     else:

@@ -69,6 +69,8 @@ def meaning(name: str) -> Meaning | None:
     joined = "".join(words)
 
     def is_word(choices: str) -> bool:
+        if not re.search(choices, joined):  # The pattern is slow to compile.
+            return False
         pattern = f"({_FILLER})*({choices})(s|[xyz]|({_FILLER})*)"
         return any(re.fullmatch(pattern, word) for word in (*words, joined))
 

@@ -115,6 +115,8 @@ def _answer(call: str, answer: str, lifeline: str) -> None:
     except InputError as refusal:
         result = refusal
     Path(answer).write_bytes(pickle.dumps(result))
+    sys.stdout.flush()
+    os._exit(0)  # The caller is waiting, and unloading the libraries would take a while.
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ search or with the series for perturbed eigenvalues.
 from types import SimpleNamespace
 
 import numpy as np
+import scipy
 from petsc4py import PETSc
-from scipy.optimize import linear_sum_assignment
 from slepc4py import SLEPc
 
 from stabcol.core.arrays import Array
@@ -131,7 +131,9 @@ def _match(pencil: Pencil, like: Array, modes: Array) -> tuple[Array, float]:
     """The modes that continue the branches, and the least cosine between one and their span."""
     mass_right = pencil.mass(like).conj()
     cosines = inner(pencil.comm, mass_right, modes)
-    _, chosen = linear_sum_assignment(np.abs(cosines) ** 2, maximize=True)
+    chosen = np.abs(cosines).argmax(axis=1)
+    if len(set(chosen)) < len(chosen):  # Only then is scipy.optimize loaded, which is slow.
+        _, chosen = scipy.optimize.linear_sum_assignment(np.abs(cosines) ** 2, maximize=True)
     gram = inner(pencil.comm, mass_right, like)
     in_span = np.vecdot(cosines.T, np.linalg.solve(gram, cosines).T).real
     return chosen, float(np.sqrt(in_span[chosen].min()))

@@ -9,7 +9,6 @@ from itertools import product
 from types import ModuleType
 
 import numpy as np
-from scipy.optimize import brentq
 
 from stabcol.core.arrays import Array
 from stabcol.mesh.data import Mesh
@@ -46,6 +45,8 @@ def _span(start: float, end: float, h: float, largest: float = 0) -> Array:
     powers = np.arange(round(length / h))[::-1]
     if largest <= h:
         return np.linspace(start, end, len(powers) // 2 + 1)
+    from scipy.optimize import brentq  # slow to load, and only stretched grids need it
+
     ratio = brentq(lambda r: largest * np.sum(r**powers) - length, 0, 1, xtol=1e-16, rtol=1e-15)
     distances = np.r_[0, np.cumsum(ratio**powers)][::2]
     return start + (end - start) * distances / distances[-1]

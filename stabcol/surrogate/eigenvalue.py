@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # It loads scipy.optimize on first use, which most studies never come to.
 from numpy.typing import ArrayLike
-from scipy.optimize import linear_sum_assignment
 
 from stabcol.core.arrays import Array
 from stabcol.core.errors import InputError, suggestion
@@ -83,7 +83,9 @@ class Surrogate:
         for matrices in _matrices(self.polynomial(points), self.cluster_sizes):
             values, vectors = np.linalg.eig(matrices)
             shares = np.abs(vectors * np.linalg.inv(vectors).mT)
-            places = [linear_sum_assignment(share, maximize=True)[1] for share in shares]
+            places = [
+                scipy.optimize.linear_sum_assignment(share, maximize=True)[1] for share in shares
+            ]
             columns.append(np.take_along_axis(values, np.array(places), axis=1))
         return np.hstack(columns)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+import scipy  # It loads scipy.optimize on first use, which most studies never come to.
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from stabcol.core.arrays import Array
@@ -58,7 +58,8 @@ def local_maxima(surrogate: Surrogate, seed: int) -> Array:
     starts += list(corners[np.argsort(-surrogate.extended(corners).real)[:_STARTS]])
     bounds = [(-BOUND, BOUND)] * surrogate.variables
     climbs = [
-        minimize(objective, xi, jac=True, bounds=bounds, options={"maxiter": 50}) for xi in starts
+        scipy.optimize.minimize(objective, xi, jac=True, bounds=bounds, options={"maxiter": 50})
+        for xi in starts
     ]
     # Mirror images tie; rounding must not choose between them.
     return np.array([climb.x for climb in sorted(climbs, key=lambda climb: round(climb.fun, 4))])
@@ -112,7 +113,10 @@ def _tilt(surrogate: Surrogate, maximum: Array) -> Array:
         direction /= np.abs(direction).max() or 1
         if not growth(0, direction) < 0 < growth(_LARGEST_TILT, direction):
             break
-        tilt = brentq(growth, 0, _LARGEST_TILT, args=(direction,), rtol=1e-4) * direction
+        tilt = (
+            scipy.optimize.brentq(growth, 0, _LARGEST_TILT, args=(direction,), rtol=1e-4)
+            * direction
+        )
         xi = _mean(tilt)
     return tilt
 
@@ -159,7 +163,7 @@ def stability_margin(surrogate: Surrogate, probability: float, seed: int) -> Mar
             if high == FARTHEST:
                 return None
             low, high = high, min(1.5 * high, FARTHEST)
-        return brentq(quantile, low, high, rtol=1e-7, xtol=1e-300)
+        return scipy.optimize.brentq(quantile, low, high, rtol=1e-7, xtol=1e-300)
 
     if surrogate.ranges and np.sort(growth(0, xi := highest(0)))[-_UNSTABLE_SAMPLES] > 0:
         return Margin(0.0, 0.0, xi[:0])
