@@ -7,8 +7,11 @@ be near neutral, with Im λ at 0.988 of the shedding frequency (nekStab's exampl
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from stabcol import load_config
 from stabcol.spectrum import spectrum
+from stabcol.store.history import read_run
 from stabcol.transient import transient
 
 _CONFIG = Path(__file__).parents[1] / "configs" / "examples" / "cylinder-wake.yaml"
@@ -20,13 +23,22 @@ _SHEDDING = (
 )
 
 
+def _frequency(history: Path) -> float:
+    """Over the last five periods, from the times at which the mode's amplitude rises through 0."""
+    columns = read_run(history)
+    times, signal = columns["time"], columns["amplitude"]
+    rises = np.flatnonzero((signal[:-1] < 0) & (signal[1:] >= 0))[[-6, -1]]
+    first, last = (np.interp(0, signal[i : i + 2], times[i : i + 2]) for i in rises)
+    return 10 * np.pi / (last - first)
+
+
 def main(folder: str = "results/mean-flow", size: str = "1") -> None:
     flow = ("viscosity=1/100", f"mesh.parameters.size={size}", "mesh_error=false", "report=false")
-    run = transient(load_config(_CONFIG, [*flow, *_SHEDDING], output=Path(folder, "run")))
+    transient(load_config(_CONFIG, [*flow, *_SHEDDING], output=Path(folder, "run")))
     mean = Path(folder, "run", "case-1", "mean-shedding.xdmf").absolute()
     given = load_config(_CONFIG, [*flow, f"base_flow.file={mean}"], output=Path(folder, "mean"))
     value = complex(*spectrum(given).summary["cases"][0]["eigenvalues"][0])
-    frequency = run.summary["cases"][0]["runs"][0]["frequency"]
+    frequency = _frequency(Path(folder, "run", "checkpoint", "case-1", "run-shedding.csv"))
     print(f"shedding at {frequency:.4f}; the mean has λ = {value:.4f}")
     print(f"Im λ over the shedding frequency: {value.imag / frequency:.4f} (published: 0.988)")
 

@@ -62,8 +62,9 @@ class _Inputs:
         if physics is self._loaded:
             return
         holders = [self.coefficients, *(own for _, _, own in self.walls)]
-        for own, given in zip(holders, (physics, *physics.walls), strict=True):
-            for need, value in given.coefficients.items():
+        values = [physics.coefficients, *(wall.coefficients for wall in physics.walls)]
+        for own, given in zip(holders, values, strict=True):
+            for need, value in given.items():
                 if isinstance(own[need], fem.Function):
                     own[need].x.array[:] = np.asarray(value)[self._spaces.nodes].ravel()
                 else:

@@ -99,7 +99,7 @@ class FlowData:
         return self._sampled[key]
 
     def _sample(self, mesh: Mesh, names: frozenset[str]) -> AtNodes:
-        values, errors, reach = {}, {}, np.zeros(len(mesh.points))
+        values, errors, reach = dict[str, Array](), dict[str, Array](), np.zeros(len(mesh.points))
         for source in self.sources:
             if not (own := {n: a for n, a in source.fields.items() if n in names - set(values)}):
                 continue

@@ -258,7 +258,8 @@ def given_findings(
     if divergence > _DIVERGENCE:
         warnings.append(
             f"The given flow is far from divergence-free: ‖∇·U‖ is {divergence:.2g} of ‖∇U‖, which "
-            "by itself can make modes grow. Check the order and the signs of its components."
+            "by itself can make modes grow. Check the order and the signs of its components, "
+            "and that the data and the mesh resolve it."
         )
     if misfit > _MISFIT:
         warnings.append(
@@ -280,19 +281,21 @@ def given_findings(
 
 
 def _term_findings(config: Config, supplied: Supplied) -> Findings:
-    found, scope = supplied.coefficients, []
+    found, scope, notes = supplied.coefficients, list[str](), list[str]()
     if (excess := found.get("eddy_viscosity")) is not None:
         least = found["least_eddy_viscosity"]
         scope.append(
             f"The eddy viscosity, from {least:.3g} to {least + np.max(excess):.3g}, is frozen: "
             f"disturbances do not change it{', and it conducts no heat' * bool(config.heat)}."
         )
-    if (sponge := found.get("sponge")) is not None:
+    if not np.any(sponge := found.get("sponge", 0)):
+        notes += ["The sponge is 0 on all of the mesh."] * ("sponge" in found)
+    else:
         scope.append(
             f"A sponge damps disturbances at rates up to {np.max(sponge):.3g}, on "
             f"{100 * np.mean(sponge > 0):.3g} % of the nodes; a mode that lives there is hidden."
         )
-    return Findings(scope=tuple(scope))
+    return Findings(scope=tuple(scope), notes=tuple(notes))
 
 
 def _divergence(mesh: Mesh, velocity: Array) -> float:
