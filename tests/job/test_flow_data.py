@@ -16,7 +16,7 @@ from stabcol.critical import critical
 from stabcol.families.kinds import Kind
 from stabcol.spectrum import spectrum
 from stabcol.store.xdmf import read_fields, write_fields
-from stabcol.studies.transient.phases import TimeMean
+from stabcol.studies.transient.phases import Phase, TimeMean
 from stabcol.transient import transient
 from tests.families.lattices import Steady, lattice, problem
 from tests.job.test_given import SHEAR
@@ -266,6 +266,28 @@ def test_the_mean_of_a_ramp_begins_within_a_step():
     for time in (0.2, 0.9, 2):
         mean.add(SimpleNamespace(time=time, velocity=np.array([time])))
     assert mean.integral == pytest.approx((2**2 - 0.5**2) / 2)
+
+
+def test_the_mean_survives_an_interruption(tmp_path, monkeypatch):
+    runs = [{"potential": "sin(pi*x)^2*sin(pi*y)^2/10", "name": "a"}]
+    settings = {"start": "steady", "runs": runs, "mean_from": 0, "checkpoint_every": 2}
+    config = {"mesh": rectangle(nx=3, ny=3), "boundaries": LID, "viscosity": 0.02}
+    config |= {"transient": settings | {"phase2": {"steps": 6}}, "perturbation": {"modes": 2}}
+    study(transient, tmp_path / "whole", **config)
+    record = Phase._record
+
+    def failing(self, state):
+        if state.step == 5:
+            raise InputError("interrupted")
+        record(self, state)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Phase, "_record", failing)
+        with pytest.raises(Exception, match="interrupted"):
+            study(transient, tmp_path / "resumed", **config)
+    study(transient, tmp_path / "resumed", **config)
+    whole, resumed = (read_fields(tmp_path / n / "case-1" / "mean-a") for n in ("whole", "resumed"))
+    assert resumed["velocity"] == pytest.approx(whole["velocity"], abs=1e-9)
 
 
 def test_a_case_that_openfoam_computed_has_nearly_our_own_eigenvalue(tmp_path):
