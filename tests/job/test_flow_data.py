@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 import pyvista
+from petsc4py import PETSc
 
 import stabcol
 from stabcol.core.errors import InputError
@@ -283,7 +284,7 @@ def test_the_mean_survives_an_interruption(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Phase, "_record", failing)
-        with pytest.raises(Exception, match="interrupted"):
+        with pytest.raises(PETSc.Error):
             study(transient, tmp_path / "resumed", **config)
     study(transient, tmp_path / "resumed", **config)
     whole, resumed = (read_fields(tmp_path / n / "case-1" / "mean-a") for n in ("whole", "resumed"))
