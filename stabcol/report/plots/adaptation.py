@@ -53,8 +53,13 @@ def _meshes(folder: Path, unknowns: list[int]) -> Plot:
     # The close-up holds the middle half of the last mesh's nodes.
     near = np.quantile(points, [0.25, 0.75], axis=0)[:, :2]
     reach = np.ptp(near, axis=0).max()
-    shape = np.clip((high - low)[1] / (high - low)[0], 0.15, 0.6)
-    figure, axes = panels(len(numbers) + 1, height=0.9 * WIDTH * shape + 0.55)
+    shape = np.clip((high - low)[1] / (high - low)[0], 0.15, 1)
+    columns = 1 if shape < 0.4 else 2
+    figure, axes = panels(
+        len(numbers) // columns + 1, columns, 0.9 * WIDTH * shape / columns + 0.55
+    )
+    if len(axes) > len(numbers) + 1:
+        axes.pop().remove()
     titles = [f"round {number}: {unknowns[number - 1]:,} unknowns" for number in numbers]
     for axis, mesh, title in zip(axes, [*stored, stored[-1]], [*titles, "closer"], strict=True):
         axis.add_collection(
