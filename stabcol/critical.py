@@ -13,6 +13,7 @@ from stabcol.store.folder import CHECKPOINT
 from stabcol.studies.adapt.onset import guessing
 from stabcol.studies.adapt.rounds import adapted
 from stabcol.studies.critical.control import Control
+from stabcol.studies.critical.finite import with_finite_disturbances
 from stabcol.studies.critical.flows import adopt_format_1
 from stabcol.studies.critical.study import find_onset
 from stabcol.studies.spectrum.survey import Surveyor
@@ -33,7 +34,8 @@ def critical(config: ConfigSource, *, comm: MPI.Comm | None = None) -> Result:
         case = job.cases(job.groups.deal(1)[0][1])[0]
         variation = Variation(job.config, job.problem, job.families)
         with destroying(variation):
-            onset, result, _ = find_onset(case, control, variation, Surveyor.of(job))
+            onset, result, searched = find_onset(case, control, variation, Surveyor.of(job))
+            onset = with_finite_disturbances(case, control, variation, onset, result, *searched)
             if control.name:
                 job.problem = variation.at({control.name: onset.place}).problem
         # The verdict lists the uncertain parameters that were not varied.

@@ -106,9 +106,10 @@ def _energy(summary: Summary, onset: Onset, limit: EnergyLimit) -> str:
     k, parity = limit.wavenumber, parity_name(summary, limit.parity)
     notes = ["on this mesh", "" if k is None else f"first at {letter(summary)} = {k:.3g}", parity]
     notes.append("" if limit.weight is None else f"with T² weighted by {limit.weight:.4g}")
+    details = ", ".join(filter(None, notes))
     return (
         f"No {'small ' * limit.is_open}disturbance of the families searched gains energy "
-        f"{_stable_side(onset)} {onset.name} = {limit.value:.5g} ({', '.join(filter(None, notes))})."
+        f"{_stable_side(onset)} {onset.name} = {limit.value:.5g} ({details})."
     )
 
 

@@ -33,6 +33,7 @@ class FlowSolves:
         self._count = 0
         self._offered: list[Mode] = []  # by the last `search`
         self.log: list[Solve] = []
+        self.searched: tuple[ContinuationPoint, Survey]  # by the last `search`
         self.confirmed: Survey
         self.confirmed_by: tuple[Case, Surveyor]
 
@@ -44,11 +45,12 @@ class FlowSolves:
         count = 1 if surveyor.span else min(surveyor.listed, CANDIDATES)
         surveyor = replace(surveyor, wanted=replace(surveyor.wanted, count=count), listed=count)
         if surveyor.span:
-            look = surveyor.first_look(case, base, stride=2 if rough else 1)
-            self._offered = surveyor.peak_modes(case, base, look)
+            survey = surveyor.first_look(case, base, stride=2 if rough else 1)
+            self._offered = surveyor.peak_modes(case, base, survey)
         else:
             with surveyor.survey(case, base) as (survey, _):
                 self._offered = [one.mode(place) for one, place in survey.ranked(CANDIDATES)]
+        self.searched = steady, survey
         return self._points(case, steady, base, self._offered[:CANDIDATES], "search")
 
     def confirm(self, point: TrackedMode, enough: float) -> list[TrackedMode]:

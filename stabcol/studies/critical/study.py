@@ -12,6 +12,7 @@ from stabcol.records.critical import Onset
 from stabcol.records.doubt import MeshDoubt
 from stabcol.records.summary import CaseResult
 from stabcol.studies.critical.control import Control
+from stabcol.studies.critical.finite import without_onset
 from stabcol.studies.critical.flows import BranchFlows
 from stabcol.studies.critical.modes import FlowSolves
 from stabcol.studies.critical.neutral import neutral_curve
@@ -35,7 +36,8 @@ def find_onset(
         found, warnings = crossing(control.given, solves, axis)
     except NoCrossingError as error:
         if control.name or variation.central.problem.is_driven:
-            raise
+            limit = without_onset(case, control, variation, *solves.searched)
+            raise NoCrossingError(f"{error}{limit}") from None
         raise InputError(
             "nothing drives the flow, and the fluid at rest was stable at every viscosity tried, "
             f"down to {min(one.viscosity for one in solves.log):.3g}. Give a boundary a velocity, "
