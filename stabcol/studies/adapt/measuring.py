@@ -11,8 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from stabcol.core.arrays import Array
 from stabcol.core.errors import SolverError
 from stabcol.core.memory import release
+from stabcol.flow.model import Flow
+from stabcol.flow.steady import NoSteadyStateError
 from stabcol.job.case import Case
 from stabcol.job.memory import Forecast, rank_limit
 from stabcol.job.run import Job
@@ -126,7 +129,7 @@ class Measurer:
         carry, before = interpolation(mesh, job.problem.mesh.points), last.contenders()
         with self._variant(job, last.place) as variant:
             start = variant.flow.spaces.vector(carry @ (last.velocity - last.drift(mesh)))
-            base = base_flow(case, variant.flow, (last.viscosity, start))
+            base = _steady(case, variant.flow, start)
             surveyor = replace(Surveyor.of(job), families=variant.families)
 
             guesses = [Mode(one.limit, one.mode.kind, carry @ one.mode.field) for one in before]
@@ -196,6 +199,17 @@ class Measurer:
             if own
         ]
         return replace(state, flow_errors=flow_errors, tracked=tuple(tracked))
+
+
+def _steady(case: Case, flow: Flow, start: Array) -> BaseFlow:
+    """From the last round's flow; failing that from Stokes flow, as a run on this mesh would."""
+    if case.team.index == 0:
+        try:
+            base_flow(case.alone, flow, (case.viscosity, start))
+        except NoSteadyStateError:
+            case.say("the last mesh's flow leads to none on this one: starting from Stokes flow")
+    wait(case.team.comm)
+    return base_flow(case, flow)
 
 
 def _own_search(job: Job, case: Case, variant: Variant, base: BaseFlow) -> Searched:

@@ -158,6 +158,18 @@ def test_a_verdict_just_past_a_pitchfork_is_decided(tmp_path):
     assert case["verdict"] == "unstable"
 
 
+def test_a_mesh_on_which_the_last_flow_leads_nowhere_is_passed(tmp_path, capsys):
+    config = couette("verdict", 68.5)
+    config["mesh"]["parameters"] |= {"width": 2 * np.pi / 3.16, "nx": 8, "ny": 4}
+    config["boundaries"] = {
+        "bottom": {"velocity": [0, 0, 1]},
+        "top": "no-slip",
+        "left": {"periodic": "right"},
+    }
+    assert study(spectrum, tmp_path, **config).summary["cases"][0]["verdict"] == "unstable"
+    assert "starting from Stokes flow" in capsys.readouterr().err
+
+
 def test_parameter_nodes_move_the_adapted_mesh(tmp_path):
     config = at_rest(0.05, boundaries=walls("slip"), parameters={"L": {"uniform": [0.8, 1.2]}})
     config["mesh"]["parameters"] |= {"nx": 2, "ny": 2, "width": "L"}
