@@ -79,6 +79,26 @@ def half_cylinder() -> Rows:
         yield f"L = {size}", solved(document, published), 0.0457 + 0.7415j - published
 
 
+def partly_far() -> Rows:
+    """The half cylinder with some boundaries held. These meshes differ, by a little noise."""
+
+    def box(side: str, far: list[str], sizes: dict[str, int]) -> CaseResult:
+        config = body(1, viscosity=1 / 60, side=side) | {"far": far}
+        sizes = {"size": 2, "upstream": 10, "downstream": 30, "side": 10} | sizes
+        config["mesh"] = {"file": ROOT / "meshes" / "half-body.geo", "parameters": sizes}
+        config["boundaries"]["body"] = config["boundaries"].pop("unnamed")
+        return solved(config, 0.05 + 0.77j)
+
+    for side in ("outflow", "slip"):
+        for far, larger in (
+            (["side", "outlet"], {"downstream": 120, "side": 120}),
+            (["inlet"], {"upstream": 60}),
+        ):
+            case = box(side, far, {})
+            truth = box(side, far, larger).leading - case.leading
+            yield f"L = 10, side: {side}, far: {', '.join(far)}", case, truth
+
+
 def in_boxes(make: Callable[[int], Config], near: complex, rings: tuple[int, ...]) -> Rows:
     largest = solved(make(6), near)  # L = 160
     limit = largest.leading + (largest.domain_error or 0)
@@ -112,7 +132,13 @@ def confined() -> Rows:
         yield f"inlet at {start}", case, limit - case.leading
 
 
-FLOWS = {"half-cylinder": half_cylinder, "square": square, "sphere": sphere, "confined": confined}
+FLOWS = {
+    "half-cylinder": half_cylinder,
+    "partly-far": partly_far,
+    "square": square,
+    "sphere": sphere,
+    "confined": confined,
+}
 
 
 def main(names: list[str]) -> None:

@@ -57,6 +57,7 @@ class FarField:
     faces: tuple[Face, ...]
     not_far: tuple[str, ...]  # inlets and sides that might stand for infinity, but are not listed
     immovable: dict[str, str]  # far groups that cannot be moved, and why
+    staying: Array  # the vertices of groups in `not_far` that touch no wall
     is_plane: bool  # whether what a body displaces spreads in two dimensions, and not in three
 
     @property
@@ -101,7 +102,8 @@ def far_field(config: Config, problem: Problem) -> FarField:
     vertices = mesh.facet_vertices(facets)
     is_open = np.isin(mesh.facet_nodes(facets), problem.conditions.open_nodes).all(axis=1)
 
-    faces, immovable = [], {}
+    faces: list[Face] = []
+    immovable: dict[str, str] = {}
     labels = _smooth_components(mesh, facets[is_far])
     for label in np.unique(labels):
         rows = np.flatnonzero(is_far)[labels == label]
@@ -117,7 +119,10 @@ def far_field(config: Config, problem: Problem) -> FarField:
     faces = [face for face in faces if not immovable.keys() & set(face.names)]
     others = [part.name for part, to in parts[::-1] if _could_be_far(problem, part.facets, to)]
     not_far = tuple(name for name in dict.fromkeys(others) if name not in dict(keys))
-    return FarField(tuple(faces), not_far, immovable, _is_plane(mesh, parts))
+    groups = [vertices[owners == n] for n, (part, _) in enumerate(parts) if part.name in not_far]
+    apart = [own.ravel() for own in groups if not np.isin(own, vertices[is_wall]).any()]
+    staying = np.concatenate([np.zeros(0, dtype=np.int64), *apart])
+    return FarField(tuple(faces), not_far, immovable, staying, _is_plane(mesh, parts))
 
 
 def _is_plane(mesh: Mesh, parts: Parts) -> bool:

@@ -24,6 +24,7 @@ from stabcol.studies.domain_error.slopes import Lagrangian
 # p. A body's wake displaces fluid like a source, which gives 1 in a plane and 2 in space, and its
 # bubble like a dipole, which gives 2 and 3. Boxes of any usual size feel both.
 _PLANE, _SPACE = 1.6, 2.6
+_SCREENED = 1.2  # is added to p beyond a boundary that stays, whose images cancel the far field
 _REACHES = 0.25  # of the wavemaker's peak, among the cells that move
 _UNEVEN = 1 / 8  # of a part's modulus: its real part converges less evenly than the whole
 _NEGLIGIBLE = 1e-5  # times the rate
@@ -54,12 +55,16 @@ def domain_doubt(far: FarField, point: Lagrangian) -> DomainDoubt:
             filled += names
         else:
             moving.append((motion, reaches))
-    power = _PLANE if far.is_plane else _SPACE
-    parts = [
-        _in_duct(point, one) if one.lengthens_wall else _round_body(point, one, power, reaches)
-        for one, reaches in moving
-        if not filled  # What the other boundaries do to such a mode says nothing of the flow.
-    ]
+    room = np.linalg.norm(mesh.points[far.staying] - centre, axis=1).min(initial=np.inf)
+
+    def part(motion: Motion, reaches: bool) -> FarBoundary:
+        if motion.lengthens_wall:
+            return _in_duct(point, motion)
+        power = (_PLANE if far.is_plane else _SPACE) + _SCREENED * min(motion.distance / room, 1)
+        return _round_body(point, motion, float(power), reaches)
+
+    # What the other boundaries do to a mode of the box says nothing of the flow.
+    parts = [] if filled else [part(*one) for one in moving]
     size = sum(abs(one.error) for one in parts if one.method == "power law")
     cancels = abs(sum(one.error for one in parts if one.method == "power law")) < _CANCELS * size
     if cancels and size > _LARGE * max(abs(value), point.equations.rate):
