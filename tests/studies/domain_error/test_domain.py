@@ -119,21 +119,21 @@ def test_it_resumes_follows_far_and_is_the_same_on_two_ranks(tmp_path, monkeypat
 
 
 def test_it_widens_the_ranges_of_an_onset_and_of_a_probability(tmp_path):
-    config = channel(-2, 3, viscosity=1 / 130, size=0.4) | {"spectrum": {"count": 1}}
+    config = body(2, viscosity=1 / 45, size=2) | {"spectrum": {"count": 1}}
     result = study(critical, tmp_path / "onset", **config)
-    onset, case = result.summary, records(result).cases[0]
+    onset = result.summary
     low, high = onset["critical_range"]
-    # The outlet stifles the mode, so the long channel loses stability sooner.
-    assert case.domain_error.real > 0
-    assert low < onset["critical_corrected"] < onset["critical_value"] <= high
+    unbounded = 46.6  # Sipp and Lebedev (2007)
+    assert low < unbounded < high
+    assert abs(onset["critical_corrected"] - unbounded) < (unbounded - onset["critical_value"]) / 2
     assert "The domain's error allows 1/ν from" in str(result)
 
-    config["viscosity"] = 1.002 / onset["critical_value"]
+    config["viscosity"] = 0.998 / onset["critical_value"]
     config["perturbation"] = {"modes": 1, "sigma": [1e-5]}
     config["collocation"] = {"samples": 2000, "checks": 1}
     case, line = solved(tmp_path / "odds", config, collocate)
     odds = case.collocation.largest.probability
-    assert odds.probability_unstable < 0.5 < odds.probability_corrected
+    assert odds.probability_corrected < 0.5 < odds.probability_unstable
     assert "but the domain's error allows" in line
 
 
