@@ -162,8 +162,8 @@ def _spaced(
         centres = [(at[1:] + at[:-1]) / 2 for at in places]
         here, lengths = np.concatenate(centres), list(map(len, centres))
         wanted = size(np.r_[here, here + shifts[waiting].repeat(lengths, axis=0)])
-        wanted = np.split(wanted.reshape(2, -1).min(axis=0).clip(least), np.cumsum(lengths)[:-1])
-        for n, at, own in zip(waiting[:], places, wanted, strict=True):
+        pieces = np.split(wanted.reshape(2, -1).min(axis=0).clip(least), np.cumsum(lengths)[:-1])
+        for n, at, own in zip(waiting[:], places, pieces, strict=True):
             counts[n], s = np.linalg.norm(np.diff(at, axis=0), axis=1) / own, samples[n]
             if (coarse := counts[n] > 0.3).any():
                 samples[n] = np.sort(np.r_[s, (s[1:] + s[:-1])[coarse] / 2])
@@ -178,8 +178,8 @@ def _spaced(
         fewest = max(fewest, 1 if outline.is_outer[chain.facets[0]] else 2)
         count = max(fewest, int(np.ceil(sums[-1] - 0.3)))
         s = np.interp(np.linspace(0, sums[-1], count + 1), sums, samples[n])
-        lengths = np.linalg.norm(np.diff(chain.at(domain, samples[n]), axis=0), axis=1)
-        arc = np.r_[0, np.cumsum(lengths)]
+        steps = np.linalg.norm(np.diff(chain.at(domain, samples[n]), axis=0), axis=1)
+        arc = np.r_[0, np.cumsum(steps)]
         along = np.interp(s, samples[n], arc)
         halves = np.interp((along[1:] + along[:-1]) / 2, arc, samples[n])
         nodes = chain.at(domain, np.insert(s, range(1, count + 1), halves))

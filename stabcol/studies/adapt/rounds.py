@@ -190,7 +190,7 @@ def describe(config: Config, problem: Problem) -> list[str]:
 
 def _on_cases(job: Job, cases: int, work: Callable[[Case, int], State]) -> list[State]:
     """Each case's state, on every rank."""
-    own = {}
+    own: dict[int, State] = {}
     for number, team in job.groups.deal(cases):
         state = work(job.cases(team)[number], number)
         own |= {number: state} if team.comm.rank == 0 else {}
@@ -210,7 +210,7 @@ def _confirm(measurer: Measurer, job: Job, states: list[State], case: Case, numb
 
 
 def _row(job: Job, goal: Goal, state: State, number: int) -> Round:
-    error = state.first and state.first.estimate.total
+    error = state.first.estimate.total if state.first else None
     row = Round(
         unknowns=count_unknowns(job.problem.mesh),
         eigenvalue=state.leading,

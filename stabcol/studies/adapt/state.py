@@ -130,7 +130,8 @@ class State:
             for name, value in arrays.items()
             if "-" not in name
         }
-        return cls(**own | {"obstacle": own["obstacle"].decode(), "tracked": tuple(tracked)})
+        own["obstacle"] = own["obstacle"].decode()
+        return cls(**own, tracked=tuple(tracked))
 
 
 @dataclass(frozen=True)

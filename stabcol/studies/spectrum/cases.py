@@ -78,7 +78,7 @@ def run_cases(job: Job, study: Callable[[Case, BaseFlow], CaseResult]) -> None:
         case = job.cases(team)[number]
         if case.has(case.checkpoint / "summary.json") and case.has(case.folder):
             continue
-        base = base_flow(case, job.flow, base and (base.viscosity, base.velocity))
+        base = base_flow(case, job.flow, (base.viscosity, base.velocity) if base else None)
         result = study(case, base)
         if case.writes:
             write_json(case.checkpoint / "summary.json", result)

@@ -121,7 +121,7 @@ def _steady(flow: Flow, viscosities: list[float], progress: Progress) -> BaseFlo
     with TemporaryDirectory() as folder:
         for n, viscosity in enumerate(viscosities, 1):
             case = Case(f"case-{n}", viscosity, team, Path(folder), progress)
-            base = base_flow(case, flow, base and (base.viscosity, base.velocity))
+            base = base_flow(case, flow, (base.viscosity, base.velocity) if base else None)
     assert base
     return base
 

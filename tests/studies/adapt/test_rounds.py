@@ -96,6 +96,15 @@ def test_a_limit_on_the_unknowns_is_kept_and_said(tmp_path):
     assert "adapted until" not in str(result)
 
 
+def test_with_more_memory_the_rounds_go_on(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(rounds, "_most_unknowns", lambda *_, **__: 200)
+        short = study(spectrum, tmp_path, **at_rest(0.5))
+    assert "With more memory, the same command goes on" in short.summary["warnings"][-1]
+    assert short.summary["unknowns"] <= 200
+    assert adaptation(study(spectrum, tmp_path, **at_rest(0.5))).tolerance_met
+
+
 def test_a_failed_remesher_loses_no_round_and_other_ranks_resume(tmp_path, monkeypatch):
     path, made = write_config(tmp_path, **at_rest(0.1, viscosity=[1, 0.5])), []
 
