@@ -100,7 +100,8 @@ def _largest(
     comm = pencil.comm
     vector = solver.solve(pencil.mass(pencil.random(1, 0)[0])) * (1 if pencil.is_real else 1 + 0j)
     basis = np.empty((affordable_rows(comm, vector, _MOST_STEPS), len(vector)), vector.dtype)
-    diagonal, beside = [], []
+    diagonal: list[float] = []
+    beside: list[float] = []
     length = np.sqrt(total(comm, np.vdot(vector, metric(vector)).real))
     for step in range(len(basis)):
         basis[step], known = vector / length, basis[: step + 1]

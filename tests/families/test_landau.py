@@ -9,7 +9,7 @@ from stabcol.families.landau import DegenerateError, Expansion
 from stabcol.flow.interaction import Interaction, Wave, is_quadratic
 from stabcol.physics.statement import added, term
 from stabcol.studies.mesh_error.matching import matching
-from tests.families.lattices import Steady, lattice
+from tests.families.lattices import Steady, distances, lattice
 from tests.support import walls
 
 TICKS, K, VISCOSITY = np.linspace(0, 1, 4), 3.0, 1 / 60
@@ -88,3 +88,21 @@ def test_a_drag_of_degree_two_is_not_quadratic(travelling):
     with added(drag):
         flow = steady.problem.flow(steady.flow.comm)
     assert not is_quadratic(flow.operators, steady.velocity)
+
+
+def test_an_azimuthal_wave_in_a_swirling_flow_is_the_mode_of_a_plane_annulus():
+    def bend(points):
+        radius, angle = points[..., 0], points[..., 1]
+        return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
+
+    radii, length = np.linspace(1, 2, 5), 0.05
+    sides = {"bottom": {"velocity": [0, 0, 1]}, "top": "no-slip", "left": {"periodic": "right"}}
+    strip = lattice(np.linspace(0, length, 3), radii)
+    round_ = Steady(strip, 0.02, coordinates="axisymmetric", boundaries=sides)
+    ring = lattice(radii, np.linspace(0, 2 * np.pi, 25), bend=bend, closed=True)
+    plane = Steady(ring, 0.02, boundaries={"left": {"velocity": ["-y", "x"]}, "right": "no-slip"})
+    # Some are waves of the axial velocity alone, which the plane flow lacks.
+    values = round_.eigenvalues(Kind(1))
+    value = values[distances(values[:4], plane.eigenvalues(Kind())).argmin()]
+    found, whole = expanded(round_, Kind(1), value), expanded(plane, Kind(), value.conjugate())
+    assert found.cubic * length / (2 * np.pi) == pytest.approx(whole.cubic.conjugate(), rel=0.02)

@@ -170,6 +170,14 @@ def test_a_failure_leaves_the_critical_point_and_is_tried_again(tmp_path, monkey
     assert study(critical, tmp_path, **config).summary["criticality"] == "supercritical"
 
 
+def test_a_given_flow_has_an_energy_limit_and_no_coefficient(tmp_path):
+    given = {"base_flow": {"velocity": ["y - 1", 0]}, "rotation": [0, 0, 0.05]}
+    settings = {"count": 1, "wavenumbers": [1.558]}
+    result = study(critical, tmp_path, viscosity=1 / 34, spectrum=settings, **COUETTE, **given)
+    assert "No Landau coefficient is given, as the flow is given" in str(result)
+    assert result.summary["energy_value"] == pytest.approx(20.6626, rel=1e-3)
+
+
 def test_taylor_vortices_between_periodic_ends_are_double(tmp_path):
     coarse = "mesh.parameters.nx=6", "mesh.parameters.ny=4", "spectrum={count: 1}"
     found = critical(example("taylor-couette", tmp_path, *coarse)).summary
