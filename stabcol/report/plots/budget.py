@@ -82,6 +82,7 @@ def _draw(axis: Axes, rows: list[Row]) -> None:
     high = 2 * max(sizes)
     low = max(min(sizes) / 5, high / 10**_DECADES)
     axis.set(xscale="log", xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), xlabel="size in Re λ")
+    axis.tick_params(which="minor", labelbottom=False)  # Over a decade or two they collide.
     axis.set_yticks(range(len(rows)), [row.label for row in rows])
     beside: dict[str, Any] = {"transform": axis.get_yaxis_transform(), "va": "center"}
     for place, row in enumerate(rows):
