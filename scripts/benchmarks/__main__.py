@@ -3,6 +3,7 @@
 import argparse
 
 from scripts.benchmarks import (
+    adaptation,
     baseline,
     collocation,
     domain_error,
@@ -39,6 +40,7 @@ PARTS = {
     "forecast": memory.forecast,
     "reading": reading.million,
     "resolvent": resolvent.gains,
+    "adaptation": adaptation.confined,
     "heat": heat.cost,
     "given": given.cloud,
     "baseline": baseline.against,
