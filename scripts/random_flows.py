@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 
+import stabcol  # noqa: F401  # isort: skip  It limits BLAS to one thread, which must precede NumPy.
 from tests.support import dense_system, rectangle, walls  # isort: skip  It starts MPI first.
 
 from mpi4py import MPI
