@@ -17,3 +17,9 @@ def gmsh_in_this_process(monkeypatch):
     for module in ("files", "domain", "morphing"):
         monkeypatch.setattr(f"stabcol.mesh.{module}.run_script", run_script)
     monkeypatch.setattr("stabcol.mesh.remeshing.isolated", lambda call, *args, **_: call(*args))
+
+
+@pytest.fixture(autouse=True)
+def no_collections(monkeypatch):
+    """Freeing memory before each estimate takes longer than these tiny estimates do."""
+    monkeypatch.setattr("gc.collect", lambda: 0)
