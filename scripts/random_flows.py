@@ -103,7 +103,7 @@ def linearised(given: RandomFlow, length: float = 1, time: float = 1) -> Iterato
     flow = problem.flow(MPI.COMM_SELF)
     velocity, families = flow.spaces.vector(given.velocity * length / time), Families(flow)
     with (
-        destroying(families, flow),
+        destroying(flow),
         families.open(Kind(given.wavenumber / (1 if is_round else length))) as family,
         family.pencil(velocity, viscosity, flow_scales(flow, velocity, viscosity).rate) as pencil,
     ):

@@ -108,6 +108,3 @@ class Families:
         family = Family(self.flow, kind, analysis)
         with destroying(family):
             yield family
-
-    def destroy(self) -> None:
-        """Nothing outlives an open family."""

@@ -77,10 +77,10 @@ def _dissipation(family: Family, viscosity: float) -> Operator:
 
     def build(forms: Forms) -> ufl.Form:
         own = replace(forms, terms=tuple(one for one in forms.terms if one.dissipative))
-        return own.wave_jacobian(*operators._arguments(), operators._inputs.k, imaginary=False)
+        return own.wave_jacobian(*operators.arguments(), operators.wavenumber, imaginary=False)
 
-    operators._set(None, viscosity, k)
-    return Operator(assemble_matrix(operators._form("D", build)))
+    operators.set_inputs(None, viscosity, k)
+    return Operator(assemble_matrix(operators.compiled("D", build)))
 
 
 def _largest(

@@ -54,11 +54,11 @@ class Interaction:
         self._wavenumbers = [fem.Constant(spaces.domain, 1.0) for _ in "abv"]
         is_third = has_waves & (np.arange(len(spaces.labels)) % spaces.components == 2)
         self.phases = np.where(is_third, 1j, 1)  # a wave's vector, over the one solved for
-        self._form = operators._form(self, self._real_part)
+        self._form = operators.compiled(self, self._real_part)
 
     def __call__(self, one: Wave, other: Wave) -> Wave:
         """H, as a force: its vector holds the integrals against each basis function."""
-        self._operators._set(None, self._viscosity)
+        self._operators.set_inputs(None, self._viscosity)
         force = sum(
             unit * self._assembled(replace(wind, vector=wind.vector / unit), carried)
             for wind, carried in ((one, other), (other, one))
@@ -94,7 +94,7 @@ class Interaction:
         v = fields(test, self._wavenumbers[2], is_test=True)
         products = [(0, 0, 0, 1), (1, 1, 0, -1), (0, 1, 1, 1), (1, 0, 1, 1)]
         return sum(
-            forms._integral(term, a[i], b[j], v[n], sign)
+            forms.integral(term, a[i], b[j], v[n], sign)
             for term in forms.terms
             if not term.is_linear
             for i, j, n, sign in products[: 4 if self._has_waves else 2]

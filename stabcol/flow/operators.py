@@ -95,48 +95,53 @@ class Operators:
         return self._inputs.terms
 
     @property
+    def wavenumber(self) -> fem.Constant:
+        """The k that forms read."""
+        return self._inputs.k
+
+    @property
     def is_similar(self) -> bool:
         """Whether weighting the nonlinear terms by θ is the same as dividing the viscosity by θ."""
         return all(one.is_linear == (VISCOSITY in one.needs) for one in self.terms if one.steady)
 
     def mass(self) -> Operator:
         """Q, as one component's block."""
-        trial, test = self._arguments(block=True)
-        form = self._form("mass", lambda forms: forms.coordinates.integral(trial * test))
+        trial, test = self.arguments(block=True)
+        form = self.compiled("mass", lambda forms: forms.coordinates.integral(trial * test))
         return Operator(assemble_matrix(form), self.spaces.components)
 
     def divergence(self, k: float = 0) -> PETSc.Mat:
         """B, the negative divergence at the wavenumber k."""
-        trial, test = self._arguments()[0], ufl.TestFunction(self.spaces.pressure)
+        trial, test = self.arguments()[0], ufl.TestFunction(self.spaces.pressure)
         along, self._inputs.k.value = self._inputs.k if k else None, k
         return assemble_matrix(
-            self._form(("B", bool(k)), lambda forms: forms.divergence(trial, test, along))
+            self.compiled(("B", bool(k)), lambda forms: forms.divergence(trial, test, along))
         )
 
     def forces(self, velocity: Array, viscosity: float) -> Array:
         """The linear and the nonlinear terms of the residual, as a block of two vectors."""
-        self._set(velocity, viscosity)
-        test = self._arguments()[1]
+        self.set_inputs(velocity, viscosity)
+        test = self.arguments()[1]
 
         def force(terms: tuple[Term, ...]) -> Array:
-            form = self._form(("residual", terms), lambda forms: forms.residual(terms, test))
+            form = self.compiled(("residual", terms), lambda forms: forms.residual(terms, test))
             return assemble_vector(form)
 
         return np.array([force(self._chosen(linear)) for linear in (True, False)])
 
     def linear(self, viscosity: float) -> Operator:
         """The matrix of the linear terms, which is that of creeping flow."""
-        self._set(None, viscosity)
+        self.set_inputs(None, viscosity)
         return self._frozen(self._chosen(True), self.terms)
 
     def transport(self, wind: Array, viscosity: float, into: Operator | None = None) -> Operator:
         """The matrix of the nonlinear terms with the wind held. It has `linear`'s sparsity."""
-        self._set(wind, viscosity)
+        self.set_inputs(wind, viscosity)
         return self._frozen(self._chosen(False), self.terms, into)
 
     def dissipation(self, viscosity: float) -> Operator:
         """The matrix of the terms that can only take energy away, at k = 0."""
-        self._set(None, viscosity)
+        self.set_inputs(None, viscosity)
         terms = tuple(one for one in self.terms if one.dissipative)
         return self._frozen(terms, terms)
 
@@ -144,7 +149,7 @@ class Operators:
         self, wind: Array, viscosity: float, into: Operator | None = None, weights: Weights = (1, 1)
     ) -> Operator:
         """The steady equations' F, new or in place. It lacks what acts on disturbances alone."""
-        self._set(wind, viscosity, 0, weights)
+        self.set_inputs(wind, viscosity, 0, weights)
         terms = tuple(one for one in self.terms if one.steady)
         return Operator(assemble_matrix(self._plain_jacobian(terms), into and into.matrix))
 
@@ -152,13 +157,13 @@ class Operators:
         self, wind: Array, viscosity: float, k: float, weights: Weights = (1, 1)
     ) -> list[Operator]:
         """The disturbances' F at the wavenumber k: its real part, and any imaginary one."""
-        self._set(wind, viscosity, k, weights)
+        self.set_inputs(wind, viscosity, k, weights)
         if not k:
             return [Operator(assemble_matrix(self._plain_jacobian(self.terms)))]
 
         def part(imaginary: bool) -> Operator:
-            form = self._form(
-                ("F", imaginary), lambda forms: self._jacobian(forms, self._arguments(), imaginary)
+            form = self.compiled(
+                ("F", imaginary), lambda forms: self._jacobian(forms, self.arguments(), imaginary)
             )
             return Operator(assemble_matrix(form))
 
@@ -173,7 +178,7 @@ class Operators:
         self, wind: Array, viscosity: float, k: float, left: Array, right: Array
     ) -> Array:
         """The gradient of leftᵀ F right in the wind, at the wavenumber k. Both may be complex."""
-        self._set(wind, viscosity, k)
+        self.set_inputs(wind, viscosity, k)
         inputs, space = self._inputs, self.spaces.velocity
         pair = inputs.pairs.get(self.spaces.components) or (
             fem.Function(space),
@@ -182,17 +187,17 @@ class Operators:
         inputs.pairs[self.spaces.components] = pair
         direction = ufl.TestFunction(inputs.wind.function_space)
 
-        def compiled(imaginary: bool | None) -> fem.Form:
-            return self._form(
+        def slope(imaginary: bool | None) -> fem.Form:
+            return self.compiled(
                 ("F'", imaginary),
                 lambda forms: forms.second_derivative(
                     self._jacobian(forms, pair, imaginary), direction
                 ),
             )
 
-        parts: list[tuple[complex, fem.Form]] = [(1, compiled(False if k else None))]
+        parts: list[tuple[complex, fem.Form]] = [(1, slope(False if k else None))]
         if k and (self.spaces.mesh.components == 3 or not self._is_isotropic):
-            parts.append((1j, compiled(True)))
+            parts.append((1j, slope(True)))
         gradient = np.zeros(len(wind), dtype=complex)
         for unit, one in _real_parts(right):
             assign(pair[0], one)
@@ -210,11 +215,12 @@ class Operators:
         return tuple(one for one in self.terms if one.steady and one.is_linear == linear)
 
     def _plain_jacobian(self, terms: tuple[Term, ...]) -> fem.Form:
-        return self._form(
-            ("F", terms), lambda forms: replace(forms, terms=terms).jacobian(*self._arguments())
+        return self.compiled(
+            ("F", terms), lambda forms: replace(forms, terms=terms).jacobian(*self.arguments())
         )
 
-    def _arguments(self, *, block: bool = False) -> tuple[Expr, Expr]:
+    def arguments(self, *, block: bool = False) -> tuple[Expr, Expr]:
+        """A trial and a test function; for a `block`, scalar ones."""
         space = self.spaces.component if block else self.spaces.velocity
         return ufl.TrialFunction(space), ufl.TestFunction(space)
 
@@ -229,14 +235,17 @@ class Operators:
     ) -> Operator:
         """As one component's block, if all the terms `alike` allow it."""
         block = not self.spaces.mesh.axisymmetric and all(one.componentwise for one in alike)
-        arguments = self._arguments(block=block)
-        form = self._form(("frozen", terms, block), lambda forms: forms.frozen(terms, *arguments))
+        arguments = self.arguments(block=block)
+        form = self.compiled(
+            ("frozen", terms, block), lambda forms: forms.frozen(terms, *arguments)
+        )
         matrix = assemble_matrix(form, into and into.matrix)
         return Operator(matrix, self.spaces.components if block else 1)
 
-    def _set(
+    def set_inputs(
         self, wind: Array | None, viscosity: float, k: float = 0, weights: Weights = (1, 1)
     ) -> None:
+        """Gives the forms their values for the next assembly. With None, the wind stays."""
         inputs = self._inputs
         inputs.load(self.physics)
         if viscosity + (least := self.physics.coefficients.get("least_eddy_viscosity", 1)) <= 0:
@@ -250,7 +259,8 @@ class Operators:
         for constant, weight in zip(inputs.weights, weights, strict=True):
             constant.value = weight
 
-    def _form(self, name: object, build: Callable[[Forms], ufl.Form]) -> fem.Form:
+    def compiled(self, name: object, build: Callable[[Forms], ufl.Form]) -> fem.Form:
+        """The form that `build` makes, compiled once for each name."""
         inputs, size = self._inputs, self.spaces.velocity_components
         if (key := (name, size)) not in inputs.compiled:
             forms = Forms(

@@ -254,5 +254,5 @@ def _discretised(
         )
         with progress.stage("forms"):
             flow = problem.flow(groups.comm)
-        with destroying(families := Families(flow), flow):
-            yield groups, flow, families
+        with destroying(flow):
+            yield groups, flow, Families(flow)

@@ -103,8 +103,6 @@ class Variation:
 
     def _release(self) -> None:
         last, central = self._last, self.central
-        if last.families is not central.families:
-            last.families.destroy()
         if last.flow.constraints is not central.flow.constraints:
             last.flow.destroy()
         self._last = central

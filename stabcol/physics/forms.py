@@ -40,7 +40,7 @@ class Forms:
     def frozen(self, terms: Sequence[Term], trial: Expr, test: Expr) -> ufl.Form:
         """These terms' part of a(w; γ, v). Scalar functions give one component's block."""
         fields = self._steady(self.wind), self._steady(trial), self._steady(test, is_test=True)
-        return sum(self._integral(one, *fields) for one in terms)
+        return sum(self.integral(one, *fields) for one in terms)
 
     def jacobian(self, trial: Expr, test: Expr) -> ufl.Form:
         """F, for disturbances that do not vary in the third coordinate."""
@@ -66,7 +66,8 @@ class Forms:
     def _steady(self, unknowns: Expr, *, is_test: bool = False) -> Fields:
         return self.coordinates.steady(unknowns, self.size, is_test=is_test)
 
-    def _integral(self, one: Term, wind: Fields, q: Fields, test: Fields, weight: Expr = 1) -> Expr:
+    def integral(self, one: Term, wind: Fields, q: Fields, test: Fields, weight: Expr = 1) -> Expr:
+        """One term, over the fluid or over each of its walls."""
         offered = {**self.coefficients, WIND: wind, NORMAL: self.coordinates.normal(self.size)}
         parts = []
         for kind, measure, own in [(None, ufl.dx, {}), *self.walls]:
@@ -82,8 +83,8 @@ class Forms:
         moved, parts = base.plus(epsilon, change), []
         for one in self.terms:
             if one.is_linear:
-                parts.append(self._integral(one, base, change, test, linear))
-            elif (form := self._integral(one, moved, moved, test, nonlinear)).integrals():
+                parts.append(self.integral(one, base, change, test, linear))
+            elif (form := self.integral(one, moved, moved, test, nonlinear)).integrals():
                 slope = ufl.derivative(form, epsilon, ufl.as_ufl(1))
                 parts.append(ufl.replace(slope, {epsilon: ufl.zero()}))
         return sum(parts)

@@ -44,7 +44,7 @@ def neighbour(
     """The steady flow on `mesh`, from the field `start` at its nodes. Collective."""
     flow = flow_on(comm, config, problem, mesh)
     families, factors = Families(flow), FactorCache()
-    with destroying(factors, families, flow):
+    with destroying(factors, flow):
         carried = flow.spaces.vector(start)
         velocity, pressure = _settle(flow, viscosity, carried, factors)
         assert factors.solver

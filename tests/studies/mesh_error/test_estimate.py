@@ -11,7 +11,6 @@ from stabcol.eigen.search.rightmost import rightmost
 from stabcol.eigen.search.targeted import near
 from stabcol.families.kinds import Kind
 from stabcol.mesh.refinement import refined
-from stabcol.parallel.linalg import destroying
 from stabcol.studies.mesh_error import estimate
 from stabcol.studies.mesh_error.estimate import Estimator, Known
 from tests.families.lattices import Steady, lattice
@@ -138,8 +137,7 @@ def test_the_gradient_in_the_steady_flow_is_that_of_the_pencil(name):
             with family.pencil(velocity, 0.1, 1) as pencil:
                 products.append(left @ pencil.apply(right))
         gradient = family.flow_gradient(steady.velocity, 0.1, right, left)
-    with destroying(steady.families):
-        assert gradient @ change == pytest.approx(products[0] - products[1], rel=1e-10)
+    assert gradient @ change == pytest.approx(products[0] - products[1], rel=1e-10)
 
 
 @pytest.mark.parametrize(("cells", "is_damped"), [(1, True), (6, False)])
