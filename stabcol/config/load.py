@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from pydantic import ValidationError
@@ -177,6 +177,9 @@ def all_keys(section: type[Section] = Config, prefix: str = "") -> Iterator[str]
             yield from all_keys(field.annotation, f"{prefix}{name}.")
         else:
             yield prefix + name
+            for kind in get_args(field.annotation):  # A section that may be absent.
+                if isinstance(kind, type) and issubclass(kind, Section) and not prefix:
+                    yield from all_keys(kind, f"{name}.")
 
 
 def _describe(error: ErrorDetails) -> str:
@@ -186,6 +189,7 @@ def _describe(error: ErrorDetails) -> str:
     cause = context.get("error")
     if isinstance(cause, UnknownKeyError):
         homes = [path for path in all_keys() if path.split(".")[-1] == cause.key]
+        homes.sort(key=lambda path: path.startswith("base_flow."))  # Few configs have one.
         hint = f"Did you mean '{homes[0]}'?" if homes else suggestion(cause.key, cause.known)
         return f"{key}{'.' if key else ''}{cause.key}: unknown key. {hint}"
     if error["type"] == "missing":

@@ -234,7 +234,8 @@ class SuperFactors:
             raise ArithmeticError(error) from None
         if not self._adopt(lu, matrix):
             del lu
-            if 4**self._is_complex * MUMPS_BYTES * self.entries > memory.spare():
+            # A limit that the run has already passed is not enforced.
+            if 0 < memory.spare() < 4**self._is_complex * MUMPS_BYTES * self.entries:
                 raise OutOfMemoryError("SuperLU's factors are not accurate, and MUMPS's too large")
             raise ArithmeticError("the factors are not accurate")
 
