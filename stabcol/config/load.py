@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
+from types import NoneType
 from typing import Any, get_args
 
 import numpy as np
@@ -177,8 +178,9 @@ def all_keys(section: type[Section] = Config, prefix: str = "") -> Iterator[str]
             yield from all_keys(field.annotation, f"{prefix}{name}.")
         else:
             yield prefix + name
-            for kind in get_args(field.annotation):  # A section that may be absent.
-                if isinstance(kind, type) and issubclass(kind, Section) and not prefix:
+            is_optional = not prefix and NoneType in get_args(field.annotation)
+            for kind in get_args(field.annotation):
+                if is_optional and isinstance(kind, type) and issubclass(kind, Section):
                     yield from all_keys(kind, f"{name}.")
 
 

@@ -4,6 +4,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from stabcol.parallel.linalg import norms, total
 type PressureField = Callable[[Array], Array]  # from this rank's share to a form free of partition
 
 _CLOSE = 1e-4  # times the rate: two runs may differ by this much on an ill-conditioned eigenvalue
+_REPEATED = 1e-9  # times |λ| + rate, as residuals are
 _INDEPENDENT = 1e-3  # of a mode's length, outside the span of others with its eigenvalue
 
 
@@ -91,6 +93,26 @@ class Pairs:
             modes = [m.real for m in modes] + [m.imag for m in modes if np.iscomplexobj(m)]
         return np.reshape(modes, (len(modes), len(pencil.labels)))
 
+    def orthogonalised(self, pencil: Pencil) -> "Pairs":
+        """With each repeated eigenvalue's modes at right angles in L2. Collective.
+
+        In another basis of the eigenspace, their condition numbers would be too large.
+        """
+        items, labels = list(self.items), pencil.labels
+        for i, j in combinations(range(len(items)), 2):
+            one, other = items[i], items[j]
+            gap = abs(one.value - other.value) / (abs(one.value) + pencil.rate)
+            if gap > _REPEATED or bool(one.value.imag) != bool(other.value.imag):
+                continue
+            cosine = total(pencil.comm, np.vdot(one.mode[labels], pencil.mass(other.mode[labels])))
+            sine = np.sqrt(max(1 - abs(cosine) ** 2, 0))
+            # Nearly parallel modes belong to a defective eigenvalue, and their difference is none.
+            if (residual := other.residual + abs(cosine) * (one.residual + gap)) < _REPEATED * sine:
+                mode = (other.mode - cosine * one.mode) / sine
+                pressure = (other.pressure - cosine * one.pressure) / sine
+                items[j] = Pair(other.value, mode, pressure, float(residual / sine))
+        return Pairs(tuple(items))
+
     def joined(self, other: "Pairs", rate: float) -> "Pairs":
         """Without those that both sets hold. A repeated eigenvalue keeps all its modes."""
         both, values = (*self.items, *other.items), np.r_[self.values, other.values]
@@ -153,6 +175,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, pencil: Pencil, pairs: Pairs, steps: int, **claims: Any) -> Self:
+        pairs = pairs.orthogonalised(pencil)
         items, labels = pairs.items, pencil.labels
         count = max((i + 1 for i, pair in enumerate(items) if pair.adjoint is not None), default=0)
         adjoints = [0.0 * labels if p.adjoint is None else p.adjoint[labels] for p in items[:count]]

@@ -58,7 +58,7 @@ def test_families_merge_into_one_list_and_the_mode_is_drawn_whole(tmp_path):
     leader = case["families"][case["family_of"][0]]
     assert (leader["wavenumber"], leader["parity"]) == (1, ["antisymmetric"])
     assert len(case["families"]) == 4
-    assert case["condition_numbers"] == pytest.approx([1, 1, 1], rel=0.01)
+    assert case["condition_numbers"] == pytest.approx([1, 1, 1], rel=1e-6)
     assert "Both parities about x = 0" in str(result)
     assert "k = 0, 1 were searched" in str(result)
 
