@@ -37,7 +37,7 @@ def searched(search: Search) -> list[str]:
         if search.cleared:
             sentences.append(f"None of those has Re λ ≥ 0, {_up_to(search.goal, search)}.")
     if top or search.cleared:
-        sentences.append("A run of the search misses a given mode with a chance below 1e-4.")
+        sentences.append("A run of the search misses a given mode with a probability below 1e-4.")
     return [" ".join(sentences)]
 
 

@@ -81,7 +81,7 @@ def test_following_the_advice_on_a_half_domain_finds_the_instability(tmp_path):
     verdict = str(half).splitlines()[-1]
     assert "linearly stable" in verdict
     assert "Only disturbances symmetric about y = 0 and y = 6" in verdict
-    name, word = re.search(r"write '(\w+): (\w+)'", verdict).groups()
+    name, word = re.search(r"half of the flow, write '(\w+): (\w+)'", verdict).groups()
     whole = spectrum(flow("half-domain/half", f"boundaries.{name}={word}", output=tmp_path))
     # The whole domain's mesh is coarser in the wake. Refined once, it gives this.
     assert whole.eigenvalues()[0] == pytest.approx(0.05585 + 0.84141j, abs=5e-4)
