@@ -9,7 +9,7 @@ _WALLS = "boundaries: {bottom: {temperature: 1}, top: {temperature: 0}}"
 _HEAT = f"heat={{diffusivity: 1/710, buoyancy: [0, 0.1], {_WALLS}}}"
 _FROM_BELOW = (
     *("mesh.parameters={nx: 14, ny: 14, grading: 0.5}", "parameters.Ra=2000", "report=no"),
-    *(f"heat={{diffusivity: 1, buoyancy: [0, Ra*Pr], {_WALLS}}}"),
+    f"heat={{diffusivity: 1, buoyancy: [0, Ra*Pr], {_WALLS}}}",
     *("critical.parameter=Ra", "spectrum.count=1"),
 )
 _PEERS = {"pyoomph": "17", "transiflow": "64"}  # cells a side
