@@ -7,9 +7,10 @@ be near neutral, with Im λ at 0.988 of the shedding frequency (nekStab's exampl
 import sys
 from pathlib import Path
 
+from stabcol import load_config  # isort: skip  # Before NumPy, to limit BLAS's threads.
+
 import numpy as np
 
-from stabcol import load_config
 from stabcol.spectrum import spectrum
 from stabcol.store.history import read_run
 from stabcol.transient import transient

@@ -12,7 +12,7 @@ _FROM_BELOW = (
     f"heat={{diffusivity: 1, buoyancy: [0, Ra*Pr], {_WALLS}}}",
     *("critical.parameter=Ra", "spectrum.count=1"),
 )
-_PEERS = {"pyoomph": "17", "transiflow": "64"}  # cells a side
+_PEERS = {"pyoomph": "14", "transiflow": "64"}  # cells a side
 _ONSET = 2585.019  # by a spectral calculation
 
 

@@ -46,7 +46,7 @@ def transiflow_square(cells: str) -> float:
     from transiflow import Interface
 
     parameters = {"Problem Type": "Rayleigh-Benard Perturbation", "Prandtl Number": 1}
-    parameters |= {"Reynolds Number": 1, "Grid Stretching Factor": 1.0}
+    parameters |= {"Reynolds Number": 1, "Biot Number": 1e9, "Grid Stretching Factor": 1.0}
 
     def walls(conditions: Any, atom: Any) -> Any:
         for side in ("east", "west", "north", "south"):
